@@ -1,0 +1,71 @@
+import { dlopen, ptr, read } from "bun:ffi";
+import { getSystemErrorName } from "node:util";
+import { InstallError } from "../errors.ts";
+
+const BLKSSZGET = 0x1268;
+const BLKGETSIZE64 = 0x80081272;
+const SEEK_DATA = 3;
+const SEEK_HOLE = 4;
+const PUNCH_HOLE_KEEP_SIZE = 3;
+const POSIX_FADV_DONTNEED = 4;
+const AT_FDCWD = -100;
+const RENAME_EXCHANGE = 2;
+const PAGE_BYTES = 4096;
+
+const { symbols: libc } = dlopen("libc.so.6", {
+  ioctl: { args: ["i32", "u64", "ptr"], returns: "i32" },
+  lseek: { args: ["i32", "i64", "i32"], returns: "i64" },
+  fallocate: { args: ["i32", "i32", "i64", "i64"], returns: "i32" },
+  posix_fadvise: { args: ["i32", "i64", "i64", "i32"], returns: "i32" },
+  renameat2: { args: ["i32", "ptr", "i32", "ptr", "u32"], returns: "i32" },
+  __errno_location: { args: [], returns: "ptr" },
+});
+
+function lastError(): string {
+  const location = libc.__errno_location();
+  const errno = location === null ? 0 : read.i32(location);
+  return errno > 0 ? getSystemErrorName(-errno) : "unknown error";
+}
+
+/** `fstat` gives size 0 for a block device, so ask the driver. */
+export function blockGeometry(fd: number): { sizeBytes: number; sectorBytes: number } {
+  const size = new BigUint64Array(1);
+  const sector = new Int32Array(1);
+  if (libc.ioctl(fd, BLKGETSIZE64, size) !== 0 || libc.ioctl(fd, BLKSSZGET, sector) !== 0) {
+    throw new InstallError("io", `cannot read the disk's size: ${lastError()}`);
+  }
+  return { sizeBytes: Number(size[0]), sectorBytes: Number(sector[0]) };
+}
+
+/** The ranges of a sparse file that are not holes. */
+export function dataRanges(fd: number): { offsetBytes: number; sizeBytes: number }[] {
+  const ranges = [];
+  for (let end = 0; ; ) {
+    const offsetBytes = Number(libc.lseek(fd, end, SEEK_DATA));
+    if (offsetBytes < 0) return ranges;
+    end = Number(libc.lseek(fd, offsetBytes, SEEK_HOLE));
+    ranges.push({ offsetBytes, sizeBytes: end - offsetBytes });
+  }
+}
+
+/** Has the device or filesystem zero a range without a transfer. False where it cannot promise zeros. */
+export function zeroInPlace(fd: number, offsetBytes: number, sizeBytes: number): boolean {
+  return libc.fallocate(fd, PUNCH_HOLE_KEEP_SIZE, offsetBytes, sizeBytes) === 0;
+}
+
+export function dropCachedPages(fd: number, offsetBytes: number, sizeBytes: number): void {
+  libc.posix_fadvise(fd, offsetBytes, sizeBytes, POSIX_FADV_DONTNEED);
+}
+
+/** Swaps two paths in one step. False where the filesystem cannot. */
+export function exchangePaths(first: string, second: string): boolean {
+  const [from, to] = [Buffer.from(`${first}\0`), Buffer.from(`${second}\0`)];
+  return libc.renameat2(AT_FDCWD, from, AT_FDCWD, to, RENAME_EXCHANGE) === 0;
+}
+
+/** Zeroed memory that O_DIRECT accepts, and that worker threads can share. */
+export function alignedBuffer(sizeBytes: number): Buffer {
+  const memory = new SharedArrayBuffer(sizeBytes + PAGE_BYTES);
+  const skewBytes = Number(ptr(new Uint8Array(memory))) % PAGE_BYTES;
+  return Buffer.from(memory, (PAGE_BYTES - skewBytes) % PAGE_BYTES, sizeBytes);
+}

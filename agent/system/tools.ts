@@ -1,0 +1,49 @@
+import { InstallError } from "../errors.ts";
+
+type Row = readonly [tools: string, gentoo: string, debian: string, fedora: string];
+
+const PACKAGES: readonly Row[] = [
+  ["lsblk blkid wipefs blockdev mkswap unshare flock", "sys-apps/util-linux", "util-linux", "util-linux"],
+  ["mount umount", "sys-apps/util-linux", "mount", "util-linux"],
+  ["mkfs.fat", "sys-fs/dosfstools", "dosfstools", "dosfstools"],
+  ["mcopy mmd", "sys-fs/mtools", "mtools", "mtools"],
+  ["mke2fs debugfs", "sys-fs/e2fsprogs", "e2fsprogs", "e2fsprogs"],
+  ["mkfs.xfs", "sys-fs/xfsprogs", "xfsprogs", "xfsprogs"],
+  ["mkfs.btrfs", "sys-fs/btrfs-progs", "btrfs-progs", "btrfs-progs"],
+  ["efibootmgr", "sys-boot/efibootmgr", "efibootmgr", "efibootmgr"],
+  ["veritysetup", "sys-fs/cryptsetup", "cryptsetup-bin", "veritysetup"],
+  ["xorriso", "dev-libs/libisoburn", "xorriso", "xorriso"],
+  ["dracut", "sys-kernel/dracut", "dracut-core", "dracut"],
+  ["mksquashfs", "sys-fs/squashfs-tools", "squashfs-tools", "squashfs-tools"],
+  ["objcopy", "sys-devel/binutils", "binutils", "binutils"],
+  ["depmod", "sys-apps/kmod", "kmod", "kmod"],
+  ["sbsign", "app-crypt/sbsigntools", "sbsigntool", "sbsigntools"],
+  ["dnsmasq", "net-dns/dnsmasq", "dnsmasq-base", "dnsmasq"],
+  ["zstd", "app-arch/zstd", "zstd", "zstd"],
+  ["gzip", "app-arch/gzip", "gzip", "gzip"],
+  ["xz", "app-arch/xz-utils", "xz-utils", "xz"],
+];
+
+/** Debian keeps the filesystem tools out of an ordinary user's PATH, though they need no root. */
+export function searchPath(): string {
+  return `${process.env.PATH ?? "/usr/bin:/bin"}:/usr/local/sbin:/usr/sbin:/sbin`;
+}
+
+export function findTool(name: string): string | undefined {
+  return Bun.which(name, { PATH: searchPath() }) ?? undefined;
+}
+
+/** Fails if any of the programs is missing, and names them all, each with its packages. */
+export function requireTools(names: readonly string[]): void {
+  const missing = [...new Set(names)].filter((name) => findTool(name) === undefined);
+  if (missing.length === 0) return;
+  throw new InstallError("io", `missing ${missing.length === 1 ? "tool" : "tools"}: ${missing.join(", ")}`, {
+    details: missing.map(describeTool),
+    hint: "install the packages for your distribution, then run the command again",
+  });
+}
+
+function describeTool(name: string): string {
+  const row = PACKAGES.find(([tools]) => tools.split(" ").includes(name));
+  return row ? `${name}: Gentoo ${row[1]}, Debian ${row[2]}, Fedora ${row[3]}` : name;
+}
