@@ -1,0 +1,100 @@
+import { closeSync, existsSync, fsyncSync, mkdirSync, openSync, realpathSync, renameSync, statSync } from "node:fs";
+import { basename, dirname, join, resolve } from "node:path";
+import { InstallError, messageOf } from "../../agent/errors.ts";
+import { type ScratchFolder, scratchFolder } from "../../agent/system/cleanup.ts";
+import { exchangePaths } from "../../agent/system/libc.ts";
+
+export interface PendingOutput extends Disposable {
+  /** Where to write. Nothing exists there yet. */
+  readonly path: string;
+  /** A private folder on the same filesystem, for what the work needs on the way. */
+  readonly workFolder: string;
+  /** Gives the finished file or folder its final name, in one step. */
+  publish(): void;
+}
+
+/** Work in progress for `output`, which is dropped unless it is published. An earlier output stays until then. */
+export function pendingOutput(output: string, kind: "file" | "folder" = "file"): PendingOutput {
+  const finalPath = resolveOutput(output, kind);
+  const work = workFolderIn(dirname(finalPath));
+  const path = join(work.path, "output");
+  return {
+    path,
+    workFolder: work.path,
+    publish: (): void => (kind === "file" ? publishFile(path, finalPath) : publishFolder(path, finalPath)),
+    [Symbol.dispose]: (): void => work[Symbol.dispose](),
+  };
+}
+
+export async function writeOutput(output: string, text: string): Promise<void> {
+  using pending = pendingOutput(output);
+  await Bun.write(pending.path, text);
+  pending.publish();
+}
+
+/** The path that an output will really have, past any links. Refuses a place where it must not go. */
+export function resolveOutput(output: string, kind: "file" | "folder"): string {
+  const path = realLocation(resolve(output));
+  const existing = statSync(path, { throwIfNoEntry: false });
+  if (existing && !(kind === "file" ? existing.isFile() : existing.isDirectory())) {
+    throw new InstallError("usage", `${output} exists and is not a ${kind === "file" ? "regular file" : "folder"}`);
+  }
+  // A mistyped device name would otherwise become a file in RAM, and look like a success.
+  if (/^\/dev\/(?!shm\/)/.test(path)) {
+    throw new InstallError("usage", `${output} is not a device, and I will not make a ${kind} under /dev`, {
+      hint: "see the sticks with `gardenhouse-installer usb list`, or name a path outside /dev",
+    });
+  }
+  return path;
+}
+
+function realLocation(path: string): string {
+  return existsSync(path) ? realpathSync(path) : join(realLocation(dirname(path)), basename(path));
+}
+
+export function workFolderIn(parent: string): ScratchFolder {
+  try {
+    mkdirSync(parent, { recursive: true });
+    return scratchFolder(parent);
+  } catch (error) {
+    throw new InstallError("io", `cannot write in ${parent}: ${messageOf(error)}`);
+  }
+}
+
+export function publishFile(from: string, to: string): void {
+  flush(from);
+  renameSync(from, to);
+  flush(dirname(to));
+}
+
+/** The earlier folder, if any, ends up at `from`. */
+export function publishFolder(from: string, to: string): void {
+  for (const name of new Bun.Glob("**").scanSync({ cwd: from, onlyFiles: false })) flush(join(from, name));
+  flush(from);
+  mkdirSync(dirname(to), { recursive: true });
+  if (!existsSync(to)) renameSync(from, to);
+  else if (!exchangePaths(from, to)) exchangeInSteps(from, to);
+  flush(dirname(to));
+}
+
+/** NFS cannot swap two names. There the folder is absent for an instant, though never mixed. */
+function exchangeInSteps(from: string, to: string): void {
+  const aside = `${from}.earlier`;
+  renameSync(to, aside);
+  try {
+    renameSync(from, to);
+  } catch (error) {
+    renameSync(aside, to);
+    throw error;
+  }
+  renameSync(aside, from);
+}
+
+function flush(path: string): void {
+  const fd = openSync(path, "r");
+  try {
+    fsyncSync(fd);
+  } finally {
+    closeSync(fd);
+  }
+}
