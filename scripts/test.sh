@@ -1,0 +1,21 @@
+#!/bin/sh
+# Runs test suites, after installing what they need. Usage: test.sh fast|delivery|slow|scenarios...
+set -eu
+cd "$(dirname "$0")/.."
+
+groups='' folders=''
+for suite in "$@"; do
+  case $suite in
+    fast) groups="$groups fast" folders="$folders agent host-cli firstboot dracut docs qemu" ;;
+    delivery) groups="$groups fast demo vm" folders="$folders vm/delivery" ;;
+    slow) groups="$groups fast demo vm slow" folders="$folders slow" ;;
+    scenarios) groups="$groups fast demo vm slow" folders="$folders vm/scenarios" ;;
+    *) echo "error: there is no suite named $suite" >&2 && exit 2 ;;
+  esac
+done
+
+# shellcheck disable=SC2086 # One word a group.
+sh scripts/prepare.sh $groups
+set --
+for folder in $folders; do set -- "$@" "test/$folder/"; done
+exec sh scripts/as-root.sh bun test --timeout 120000 "$@"
