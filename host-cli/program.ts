@@ -1,5 +1,8 @@
 import { Command } from "commander";
 import { version } from "../package.json";
+import { addFirstbootInstall } from "./commands/firstboot-install.ts";
+import { addStemBuild } from "./commands/stem-build.ts";
+import { addStemModule } from "./commands/stem-module.ts";
 import { addGroup, examples } from "./frame/command.ts";
 
 export function createProgram(): Command {
@@ -14,6 +17,11 @@ export function createProgram(): Command {
   const usb = addGroup(program, "usb", "Make installer sticks and ISO images");
   const pxe = addGroup(program, "pxe", "Install over the network");
   const factory = addGroup(program, "factory", "Make disk images that are ready to flash");
+
+  const stem = addGroup(program, "stem", "Build the installer's own boot image");
+  addStemBuild(stem);
+  addStemModule(stem);
+  addFirstbootInstall(addGroup(program, "firstboot", "Prepare an OS image for its first boot"));
 
   return program;
 }

@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { InstallError } from "../errors.ts";
 
 type Row = readonly [tools: string, gentoo: string, debian: string, fedora: string];
@@ -14,6 +15,21 @@ const PACKAGES: readonly Row[] = [
   ["veritysetup", "sys-fs/cryptsetup", "cryptsetup-bin", "veritysetup"],
   ["xorriso", "dev-libs/libisoburn", "xorriso", "xorriso"],
   ["dracut", "sys-kernel/dracut", "dracut-core", "dracut"],
+  ["/usr/lib/dracut/modules.d/35network-legacy/ifup.sh", "sys-kernel/dracut", "dracut-network", "dracut-network"],
+  [
+    "/usr/lib/systemd/boot/efi/linuxx64.efi.stub",
+    "sys-apps/systemd-utils[boot]",
+    "systemd-boot-efi",
+    "systemd-boot-unsigned",
+  ],
+  ["/usr/lib/systemd/systemd", "sys-apps/systemd", "systemd", "systemd"],
+  ["reboot poweroff", "sys-apps/sysvinit", "systemd-sysv", "systemd"],
+  ["udevadm", "virtual/udev", "udev", "systemd-udev"],
+  ["cpio", "app-arch/cpio", "cpio", "cpio"],
+  ["ip", "sys-apps/iproute2", "iproute2", "iproute"],
+  ["dhclient", "net-misc/dhcp", "isc-dhcp-client", "dhcp-client"],
+  ["arping", "net-misc/iputils[arping]", "iputils-arping", "iputils"],
+  ["pgrep", "sys-process/procps", "procps", "procps-ng"],
   ["mksquashfs", "sys-fs/squashfs-tools", "squashfs-tools", "squashfs-tools"],
   ["objcopy", "sys-devel/binutils", "binutils", "binutils"],
   ["depmod", "sys-apps/kmod", "kmod", "kmod"],
@@ -29,7 +45,9 @@ export function searchPath(): string {
   return `${process.env.PATH ?? "/usr/bin:/bin"}:/usr/local/sbin:/usr/sbin:/sbin`;
 }
 
+/** A name that is a whole path may be any file that a package brings. */
 export function findTool(name: string): string | undefined {
+  if (name.startsWith("/")) return existsSync(name) ? name : undefined;
   return Bun.which(name, { PATH: searchPath() }) ?? undefined;
 }
 

@@ -1,0 +1,13 @@
+#!/bin/bash
+# shellcheck disable=SC2154 # dracut sets initdir.
+# Compresses each driver, so that the hundreds which a machine does not load take little of its memory.
+# It is a module of its own because it must run after all those that install drivers.
+
+check() {
+    return 255
+}
+
+installkernel() {
+    kmod --version | grep -qF +ZSTD || return 0
+    find "$initdir" -type f -name '*.ko' -print0 | xargs -0 -r -n 64 -P "$(nproc)" zstd -q -9 --rm || exit 1
+}

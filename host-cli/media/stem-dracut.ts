@@ -1,0 +1,75 @@
+import { cpSync, existsSync, mkdirSync, statSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { scratchFolder } from "../../agent/system/cleanup.ts";
+import { run } from "../../agent/system/run.ts";
+import { findTool } from "../../agent/system/tools.ts";
+import { type Asset, writeAssets } from "./stem-assets.ts";
+import type { Kernel } from "./stem-kernel.ts";
+
+const DRACUT_FOLDER = "/usr/lib/dracut";
+const EFI_STUB = "/usr/lib/systemd/boot/efi/linuxx64.efi.stub";
+const LEGACY_NETWORK = join(DRACUT_FOLDER, "modules.d/35network-legacy");
+const SYSTEMD = "/usr/lib/systemd/systemd";
+
+const BUILD_TOOLS = ["dracut", "cpio", "zstd", "objcopy", "depmod", "mksquashfs", EFI_STUB];
+const INITRAMFS_TOOLS = [
+  ...["udevadm", "lsblk", "blkid", "wipefs", "blockdev", "mount", "umount", "efibootmgr", "reboot", "poweroff"],
+  ...["mkfs.fat", "mcopy", "mmd", "mke2fs", "debugfs", "mkswap", "ip"],
+];
+const OPTIONAL_TOOLS = ["dash", "mkfs.xfs", "mkfs.btrfs", "dmsetup", "mdadm"];
+
+/** Switch chips and offload engines: megabytes of code and firmware, and nothing boots from them. */
+const OMITTED_DRIVERS = "mlxsw.* prestera.* rocker liquidio.* nfp ch_ktls ch_ipsec chtls cxgb.i bnx2i bnx2fc qedi qedf";
+
+/** Where dracut has dropped network-legacy, the network comes from systemd. */
+function usesLegacyNetwork(): boolean {
+  return existsSync(LEGACY_NETWORK) || !existsSync(join(DRACUT_FOLDER, "modules.d/40network"));
+}
+
+export function dracutTools(): string[] {
+  const network = usesLegacyNetwork() ? [join(LEGACY_NETWORK, "ifup.sh"), "dhclient", "arping", "pgrep"] : [SYSTEMD];
+  return [...BUILD_TOOLS, ...INITRAMFS_TOOLS, ...network];
+}
+
+/** Changes when one of the programs that go into the initramfs is installed or updated. */
+export function dracutToolVersions(): string[] {
+  return [...dracutTools(), ...OPTIONAL_TOOLS].map((name) => {
+    const path = findTool(name);
+    return `${name} ${path && statSync(path).mtimeMs}`;
+  });
+}
+
+export function dracutFlags(kernel: Kernel, kernelArguments: string): string[] {
+  const modules = [
+    ...["base", "udev-rules", "kernel-modules", "network", "stem", "stem-compact"],
+    ...(usesLegacyNetwork() ? ["network-legacy"] : ["systemd", "systemd-initrd", "dracut-systemd"]),
+    // Every hook starts many shells, and dash starts fastest.
+    findTool("dash") ? "dash" : "bash",
+  ];
+  return [
+    ...["--uefi", "--uefi-stub", EFI_STUB, "--kernel-cmdline", kernelArguments],
+    ...["--kver", kernel.version, "--kernel-image", kernel.image, "--kmoddir", kernel.modules],
+    ...["--no-hostonly", "--no-hostonly-cmdline", "--no-early-microcode", "--nostrip", "--nohardlink"],
+    ...["--modules", modules.join(" "), "--compress", "zstd -9 -q -T0"],
+    // Naming any driver keeps kernel-modules from adding its own far longer list to that of our module.
+    ...["--drivers", "loop", "--omit-drivers", OMITTED_DRIVERS],
+  ];
+}
+
+/** Runs this machine's dracut with our modules added, and without root or the machine's own settings. */
+export async function runDracut(modules: readonly Asset[], flags: readonly string[], output: string): Promise<void> {
+  // dracut runs programs from here, which a /tmp mounted noexec would forbid.
+  using scratch = scratchFolder(process.env.TMPDIR || "/var/tmp");
+  const base = join(scratch.path, "dracut");
+  const [noSettings, noSettingsFolder] = [join(scratch.path, "empty.conf"), join(scratch.path, "empty.d")];
+  cpSync(DRACUT_FOLDER, base, { recursive: true, dereference: true, filter: (path) => !path.endsWith("/55stem") });
+  writeAssets(modules, join(base, "modules.d"), 0o755);
+  writeFileSync(noSettings, "");
+  mkdirSync(noSettingsFolder);
+  await run(
+    ["dracut", "--conf", noSettings, "--confdir", noSettingsFolder, "--tmpdir", scratch.path, ...flags, output],
+    {
+      env: { dracutbasedir: base },
+    },
+  );
+}

@@ -1,0 +1,76 @@
+import { constants, copyFileSync, readFileSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { InstallError } from "../../agent/errors.ts";
+import { requireTools } from "../../agent/system/tools.ts";
+import { note } from "../frame/output.ts";
+import { pendingOutput } from "./output.ts";
+import { readAssets } from "./stem-assets.ts";
+import { cachedFolder } from "./stem-cache.ts";
+import { dracutFlags, dracutTools, dracutToolVersions, runDracut } from "./stem-dracut.ts";
+import { chooseKernel, type KernelChoice } from "./stem-kernel.ts";
+import { type BuiltInTrust, stemModuleFiles } from "./stem-module.ts";
+import { checkSigner, type Signer, signUki } from "./stem-signing.ts";
+
+/** The screen comes last, and so is /dev/console: many machines have no serial port behind ttyS0. */
+export const STEM_KERNEL_ARGUMENTS: readonly string[] = ["root=stem", "console=ttyS0,115200", "console=tty0", "quiet"];
+
+/** x86 kernels silently cut a longer command line. */
+const COMMAND_LINE_LIMIT_BYTES = 2047;
+
+interface StemContents extends KernelChoice, BuiltInTrust {
+  readonly kernelArgs?: string;
+}
+
+export function stemBuildTools(): string[] {
+  return dracutTools();
+}
+
+/** Writes a stem UKI to `output`, and gives its size. */
+export async function buildStemUki(output: string, contents: StemContents, signer?: Signer): Promise<number> {
+  requireTools([...stemBuildTools(), ...(signer ? ["sbsign"] : [])]);
+  if (signer) checkSigner(signer);
+  using pending = pendingOutput(output);
+  const unsigned = await cachedStemUki(contents);
+  if (signer) await signUki(unsigned, pending.path, signer);
+  else copyFileSync(unsigned, pending.path, constants.COPYFILE_FICLONE);
+  const sizeBytes = statSync(pending.path).size;
+  pending.publish();
+  return sizeBytes;
+}
+
+/** The path of an unsigned stem UKI, which is built only when something that goes into it has changed. */
+export async function cachedStemUki(contents: StemContents = {}): Promise<string> {
+  requireTools(stemBuildTools());
+  const kernelArguments = commandLine(contents.kernelArgs);
+  const modules = [
+    ...(await stemModuleFiles(contents)).map(({ path, bytes }) => ({ path: `55stem/${path}`, bytes })),
+    ...readAssets("dracut/99stem-compact").map(({ path, bytes }) => ({ path: `99stem-compact/${path}`, bytes })),
+  ];
+  const kernel = await chooseKernel(contents);
+  const flags = dracutFlags(kernel, kernelArguments);
+  const inputs = [
+    ...flags,
+    ...dracutToolVersions(),
+    ...[kernel.image, join(kernel.modules, "modules.dep")].map((file) => readFileSync(file)),
+    ...modules.flatMap(({ path, bytes }) => [path, bytes]),
+  ];
+  const folder = await cachedFolder("stem", inputs, async (draft) => {
+    note(`Building the stem UKI with dracut, for kernel ${kernel.version}`);
+    await runDracut(modules, flags, join(draft, "stem-uki.efi"));
+  });
+  return join(folder, "stem-uki.efi");
+}
+
+function commandLine(extra = ""): string {
+  if (/\p{Cc}/u.test(extra))
+    throw new InstallError("usage", "--kernel-args must be one line, with no control characters");
+  if (extra.split('"').length % 2 === 0)
+    throw new InstallError("usage", "--kernel-args has a quote that is not closed");
+  if (/(^| )root=(?!stem( |$))/.test(extra)) throw new InstallError("usage", "--kernel-args cannot change root=stem");
+  // The kernel keeps only the first console of each kind, so ours would defeat the user's.
+  const ownConsoles = /(^| )console=/.test(extra);
+  const base = STEM_KERNEL_ARGUMENTS.filter((argument) => !(ownConsoles && argument.startsWith("console=")));
+  const line = [...base, extra].join(" ").trim();
+  if (Buffer.byteLength(line) <= COMMAND_LINE_LIMIT_BYTES) return line;
+  throw new InstallError("usage", `--kernel-args makes the command line longer than ${COMMAND_LINE_LIMIT_BYTES} bytes`);
+}
