@@ -1,0 +1,32 @@
+import { InstallError } from "../errors.ts";
+import { parseKernelArgs } from "./kernel-args.ts";
+
+const SECTION_HEADER_BYTES = 40;
+
+/** The sections of a PE file by name, such as a UKI's `.cmdline`, `.linux` and `.initrd`. */
+export function peSections(bytes: Buffer, file: string): ReadonlyMap<string, Buffer> {
+  const fault = (cause: string): InstallError =>
+    new InstallError("integrity", `${file} is not an EFI program: ${cause}`);
+  if (bytes.length < 64 || bytes.toString("latin1", 0, 2) !== "MZ") throw fault("no MZ header");
+  const pe = bytes.readUInt32LE(60);
+  if (pe + 24 > bytes.length || bytes.toString("latin1", pe, pe + 4) !== "PE\0\0") throw fault("no PE header");
+  const table = pe + 24 + bytes.readUInt16LE(pe + 20);
+  const tableEnd = table + bytes.readUInt16LE(pe + 6) * SECTION_HEADER_BYTES;
+  if (tableEnd > bytes.length) throw fault("it is cut short");
+  const sections = new Map<string, Buffer>();
+  for (let at = table; at < tableEnd; at += SECTION_HEADER_BYTES) {
+    const [name = ""] = bytes.toString("latin1", at, at + 8).split("\0");
+    const start = bytes.readUInt32LE(at + 20);
+    const end = start + Math.min(bytes.readUInt32LE(at + 8), bytes.readUInt32LE(at + 16));
+    if (end > bytes.length) throw fault("it is cut short");
+    // In a UKI with several profiles, the first section of a name is the default one.
+    if (!sections.has(name)) sections.set(name, bytes.subarray(start, end));
+  }
+  return sections;
+}
+
+/** The `roothash=` built into a UKI, if it has one. That the target finds its root this way is our guess. */
+export function ukiRootHash(bytes: Buffer, file: string): string | undefined {
+  const commandLine = peSections(bytes, file).get(".cmdline")?.toString() ?? "";
+  return new Map(parseKernelArgs(commandLine)).get("roothash")?.toLowerCase();
+}
