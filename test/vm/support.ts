@@ -1,0 +1,127 @@
+import { createHash } from "node:crypto";
+import { createReadStream, mkdirSync, mkdtempSync, truncateSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { scratchFolder } from "../../agent/system/cleanup.ts";
+import { run } from "../../agent/system/run.ts";
+import { cachedStemUki } from "../../host-cli/media/stem-uki.ts";
+import { PROJECT_FOLDER } from "../../qemu/cache.ts";
+import { sampleProfile } from "../../qemu/sample/profile.ts";
+
+export { HOST_ADDRESS } from "../../qemu/machine.ts";
+export { startVm } from "../../qemu/vm.ts";
+
+/** A test may first have to build the sample OS, and wait for its turn to run a VM. */
+export const VM_TEST_TIMEOUT_MS = 40 * 60_000;
+
+export function workFolder() {
+  return scratchFolder("/var/tmp");
+}
+
+export function writeFile(folder, name, contents) {
+  const path = join(folder, name);
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(path, contents);
+  return path;
+}
+
+/** A sparse file of zeros. */
+export function blankDisk(folder, name = "disk.img", sizeMib = 4096) {
+  const path = writeFile(folder, name, "");
+  truncateSync(path, sizeMib * 2 ** 20);
+  return path;
+}
+
+export async function sha256Of(path) {
+  const hash = createHash("sha256");
+  for await (const bytes of createReadStream(path, { highWaterMark: 2 ** 22 })) hash.update(bytes);
+  return hash.digest("hex");
+}
+
+export function hostCli(...parameters) {
+  return run([process.execPath, join(PROJECT_FOLDER, "host-cli/main.ts"), ...parameters]);
+}
+
+/** An administrator with a new SSH key. `login` is for `vm.ssh`, and `presets` make a first boot unattended. */
+export async function makeAdmin(folder, user = "gardener") {
+  const keyPath = join(mkdtempSync(join(folder, "key-")), "id_ed25519");
+  await run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-C", "test", "-f", keyPath]);
+  const password = crypto.randomUUID();
+  const presets = {
+    FIRSTBOOT_UNATTENDED: "yes",
+    HOSTNAME: "sample",
+    TIMEZONE: "UTC",
+    ADMIN_USERNAME: user,
+    ADMIN_PASSWORD_HASH: (await run(["openssl", "passwd", "-6", "-stdin"], { input: password })).trim(),
+    SSH_AUTHORIZED_KEYS: (await Bun.file(`${keyPath}.pub`).text()).trim(),
+  };
+  return { login: { user, keyPath }, password, presets };
+}
+
+export function presetText(values) {
+  return Object.entries(values)
+    .filter(([, value]) => value !== undefined)
+    .map(([key, value]) => `${key}='${value.replaceAll("'", "'\\''")}'\n`)
+    .join("");
+}
+
+/** The options of any command that takes --target-profile. `presets` is an object, or the text of a file. */
+export async function profileOptions(folder, { profile = "bamboo", presets }) {
+  const options = ["--profiles-dir", await sampleProfile(profile), "--target-profile", profile];
+  if (presets === undefined) return options;
+  const text = typeof presets === "string" ? presets : presetText(presets);
+  return [...options, "--preset-values", writeFile(mkdtempSync(join(folder, "presets-")), "preset_values", text)];
+}
+
+/** TEST_STEM_UKI spares the rebuild that follows each change to the agent, while you work on something else. */
+export async function stemUki() {
+  return process.env.TEST_STEM_UKI ?? (await cachedStemUki());
+}
+
+/** Runs `usb create` on a file, and gives a disk for `startVm`. */
+export async function makeStick(folder, { profile, presets, options = [], uki }) {
+  const path = join(mkdtempSync(join(folder, "stick-")), "stick.img");
+  await hostCli(
+    ...["usb", "create", ...(await profileOptions(folder, { profile, presets })), ...options],
+    ...["--stem-uki", uki ?? (await stemUki()), "--output", path, "--force"],
+  );
+  return { path, bus: "usb" };
+}
+
+/** Installs on a file with no VM, for tests whose point is what follows. Gives a disk for `startVm`. */
+export async function installOnHost(folder, { profile = "bamboo", presets, options = [], agentOptions = [], path }) {
+  const home = mkdtempSync(join(folder, "install-"));
+  const target = path ?? blankDisk(home);
+  const medium = join(home, "medium");
+  await hostCli("bundle", ...(await profileOptions(folder, { profile, presets })), ...options, "--output", medium);
+  const agent = [process.execPath, join(PROJECT_FOLDER, "agent/main.ts")];
+  await run([...agent, "--url", join(medium, "images", profile), "--target", target, ...agentOptions]);
+  return { path: target, bus: "virtio" };
+}
+
+/** Waits for the login prompt, which follows the first boot and sshd, and gives the host name that it shows. */
+export async function booted(vm) {
+  return (await vm.expect(/^(\S+) login: /m))[1];
+}
+
+/** Runs a shell command as root, through the administrator's sudo. */
+export function asRoot(vm, admin, command) {
+  return vm.ssh(admin.login, `sudo -k -S -p '' sh -ec '${command.replaceAll("'", "'\\''")}'`, `${admin.password}\n`);
+}
+
+/** Runs named commands as root in one login, which takes seconds under emulation, and gives each one's output. */
+export async function factsOf(vm, admin, commands) {
+  const script = Object.values(commands).map((command) => `(${command}\n); printf '\\0'`);
+  const outputs = (await asRoot(vm, admin, script.join("\n"))).split("\0");
+  return Object.fromEntries(Object.keys(commands).map((name, index) => [name, outputs[index].trim()]));
+}
+
+/** The partitions of a disk image with 512-byte sectors, as sfdisk sees them. */
+export async function partitionsOf(path) {
+  return JSON.parse(await run(["sfdisk", "--json", path])).partitiontable.partitions;
+}
+
+/** Runs a debugfs request, such as `cat /preset_values`, on an ext4 partition of a disk image. */
+export async function debugfs(path, partitionName, request) {
+  const { start } = (await partitionsOf(path)).find(({ name }) => name === partitionName);
+  return run(["debugfs", "-R", request, `${path}?offset=${start * 512}`]);
+}
