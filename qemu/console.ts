@@ -19,6 +19,10 @@ export interface Expectation {
   readonly failOn?: readonly RegExp[];
 }
 
+export function withoutEscapes(text: string): string {
+  return stripVTControlCharacters(text.replaceAll(SET_VIDEO_MODE, ""));
+}
+
 /** What a VM prints on its serial port, read in order: each wait starts where the last one matched. */
 export class Transcript {
   #raw = "";
@@ -28,7 +32,7 @@ export class Transcript {
 
   /** All of it so far, without escape sequences and carriage returns. */
   get text(): string {
-    return stripVTControlCharacters(this.#raw.replaceAll(SET_VIDEO_MODE, "")).replaceAll("\r", "");
+    return withoutEscapes(this.#raw).replaceAll("\r", "");
   }
 
   append(text: string): void {

@@ -55,6 +55,9 @@ interface HostSide {
 
 export const HOST_ADDRESS = "10.0.2.100";
 
+/** These halve an emulated boot: with random addresses, QEMU translates libc again for every process. */
+export const EMULATION_KERNEL_ARGUMENTS = "norandmaps mitigations=off cryptomgr.notests=1 no_timer_check";
+
 export const DEFAULT_NICS: readonly Nic[] = [{ kind: "user" }];
 
 export function firmware(machine: Machine): { readonly code: string; readonly variables: string } {

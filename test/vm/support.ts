@@ -4,10 +4,13 @@ import { dirname, join } from "node:path";
 import { scratchFolder } from "../../agent/system/cleanup.ts";
 import { run } from "../../agent/system/run.ts";
 import { cachedStemUki } from "../../host-cli/media/stem-uki.ts";
+import { presetText, shellWord } from "../../qemu/admin.ts";
 import { PROJECT_FOLDER } from "../../qemu/cache.ts";
+import { EMULATION_KERNEL_ARGUMENTS } from "../../qemu/machine.ts";
 import { sampleProfile } from "../../qemu/sample/profile.ts";
 
-export { HOST_ADDRESS } from "../../qemu/machine.ts";
+export { makeAdmin, presetText } from "../../qemu/admin.ts";
+export { EMULATION_KERNEL_ARGUMENTS, HOST_ADDRESS } from "../../qemu/machine.ts";
 export { startVm } from "../../qemu/vm.ts";
 
 /** A test may first have to build the sample OS, and wait for its turn to run a VM. */
@@ -41,29 +44,6 @@ export function hostCli(...parameters) {
   return run([process.execPath, join(PROJECT_FOLDER, "host-cli/main.ts"), ...parameters]);
 }
 
-/** An administrator with a new SSH key. `login` is for `vm.ssh`, and `presets` make a first boot unattended. */
-export async function makeAdmin(folder, user = "gardener") {
-  const keyPath = join(mkdtempSync(join(folder, "key-")), "id_ed25519");
-  await run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-C", "test", "-f", keyPath]);
-  const password = crypto.randomUUID();
-  const presets = {
-    FIRSTBOOT_UNATTENDED: "yes",
-    HOSTNAME: "sample",
-    TIMEZONE: "UTC",
-    ADMIN_USERNAME: user,
-    ADMIN_PASSWORD_HASH: (await run(["openssl", "passwd", "-6", "-stdin"], { input: password })).trim(),
-    SSH_AUTHORIZED_KEYS: (await Bun.file(`${keyPath}.pub`).text()).trim(),
-  };
-  return { login: { user, keyPath }, password, presets };
-}
-
-export function presetText(values) {
-  return Object.entries(values)
-    .filter(([, value]) => value !== undefined)
-    .map(([key, value]) => `${key}='${value.replaceAll("'", "'\\''")}'\n`)
-    .join("");
-}
-
 /** The options of any command that takes --target-profile. `presets` is an object, or the text of a file. */
 export async function profileOptions(folder, { profile = "bamboo", presets }) {
   const options = ["--profiles-dir", await sampleProfile(profile), "--target-profile", profile];
@@ -74,7 +54,7 @@ export async function profileOptions(folder, { profile = "bamboo", presets }) {
 
 /** TEST_STEM_UKI spares the rebuild that follows each change to the agent, while you work on something else. */
 export async function stemUki() {
-  return process.env.TEST_STEM_UKI ?? (await cachedStemUki());
+  return process.env.TEST_STEM_UKI ?? (await cachedStemUki({ kernelArgs: EMULATION_KERNEL_ARGUMENTS }));
 }
 
 /** Runs `usb create` on a file, and gives a disk for `startVm`. */
@@ -105,7 +85,7 @@ export async function booted(vm) {
 
 /** Runs a shell command as root, through the administrator's sudo. */
 export function asRoot(vm, admin, command) {
-  return vm.ssh(admin.login, `sudo -k -S -p '' sh -ec '${command.replaceAll("'", "'\\''")}'`, `${admin.password}\n`);
+  return vm.ssh(admin.login, `sudo -k -S -p '' sh -ec ${shellWord(command)}`, `${admin.password}\n`);
 }
 
 /** Runs named commands as root in one login, which takes seconds under emulation, and gives each one's output. */
