@@ -16,6 +16,11 @@ DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300 -o Dpkg::U
 
 for package in "$@"; do
   case $package in
-    nginx-light | isc-dhcp-server) update-rc.d "${package%-light}" disable ;;
+    nginx-light) service=nginx ;;
+    ifupdown) service=networking ;;
+    isc-dhcp-server | mdadm) service=$package ;;
+    *) continue ;;
   esac
+  # It complains of the systemd unit that a SysV script lacks, and still succeeds.
+  complaint=$(update-rc.d "$service" disable 2>&1) || echo "warning: $service is still enabled: $complaint" >&2
 done

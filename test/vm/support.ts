@@ -71,10 +71,10 @@ export async function makeStick(folder, { profile, presets, options = [], uki })
 export async function installOnHost(folder, { profile = "bamboo", presets, options = [], agentOptions = [], path }) {
   const home = mkdtempSync(join(folder, "install-"));
   const target = path ?? blankDisk(home);
-  const medium = join(home, "medium");
-  await hostCli("bundle", ...(await profileOptions(folder, { profile, presets })), ...options, "--output", medium);
+  const bundle = join(home, "bundle");
+  await hostCli("bundle", ...(await profileOptions(folder, { profile, presets })), ...options, "--output", bundle);
   const agent = [process.execPath, join(PROJECT_FOLDER, "agent/main.ts")];
-  await run([...agent, "--url", join(medium, "images", profile), "--target", target, ...agentOptions]);
+  await run([...agent, "--url", bundle, "--target", target, ...agentOptions]);
   return { path: target, bus: "virtio" };
 }
 
