@@ -42,6 +42,8 @@ export interface Machine {
   readonly dmiSerial?: string;
   /** Enforces Secure Boot, with OVMF's snakeoil test key as the only trusted one. */
   readonly secureBoot?: boolean;
+  /** Hands a UKI to the firmware, which starts it before any disk. The arguments replace those built in. */
+  readonly uki?: { readonly path: string; readonly arguments: string };
   /** Ends the VM where it would have rebooted. */
   readonly noReboot?: boolean;
   readonly extraArguments?: readonly string[];
@@ -82,6 +84,7 @@ export function qemuCommand(machine: Machine, host: HostSide): string[] {
     ...["-drive", options("if=pflash", { format: "raw", readonly: "on", file: firmware(machine).code })],
     ...["-drive", options("if=pflash", { format: "raw", file: host.nvramPath })],
     ...(machine.dmiSerial === undefined ? [] : ["-smbios", options("type=1", { serial: machine.dmiSerial })]),
+    ...(machine.uki ? ["-kernel", machine.uki.path, "-append", machine.uki.arguments] : []),
     ...(machine.noReboot ? ["-no-reboot"] : []),
     ...(usesUsb ? ["-device", "qemu-xhci"] : []),
     ...machine.disks.flatMap(diskArguments),
