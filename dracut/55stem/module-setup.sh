@@ -2,7 +2,7 @@
 # shellcheck disable=SC2154 # dracut sets moddir, initdir and libdirs.
 
 check() {
-    require_binaries mksquashfs ldd lsblk blkid wipefs blockdev efibootmgr \
+    require_binaries lsblk blkid blockdev efibootmgr \
         mkfs.fat mcopy mmd mke2fs debugfs mkswap reboot poweroff || return 1
     # An installer belongs only in an initramfs that asks for it.
     return 255
@@ -25,15 +25,12 @@ installkernel() {
 }
 
 install() {
-    inst_multiple lsblk blkid wipefs blockdev mount umount udevadm efibootmgr \
+    inst_multiple lsblk blkid blockdev mount umount udevadm efibootmgr \
         mkfs.fat mcopy mmd mke2fs debugfs mkswap reboot poweroff cat grep sed setsid sleep tr
-    inst_multiple -o mkfs.xfs mkfs.btrfs dmsetup mdadm /etc/mke2fs.conf \
+    inst_multiple -o mkfs.xfs mkfs.btrfs dmsetup mdadm wipefs head tail /etc/mke2fs.conf \
         /usr/lib/locale/C.utf8/LC_CTYPE /usr/lib/locale/C.UTF-8/LC_CTYPE
     stem_install_agent || exit 1
     stem_install_code_page
-
-    [[ -f $moddir/trust-key.pub ]] && inst_simple "$moddir/trust-key.pub" /etc/stem/trust-key.pub
-    [[ -f $moddir/ca.pem ]] && inst_simple "$moddir/ca.pem" /etc/stem/ca.pem
 
     inst_simple "$moddir/stem-lib.sh" /lib/stem-lib.sh
     inst_hook cmdline 30 "$moddir/parse-stem.sh"
@@ -45,24 +42,21 @@ install() {
     dracut_need_initqueue
 }
 
-# Unpacked, the agent leaves a 512 MiB machine no room to run it. In a squashfs only the pages in use
-# take memory, and dracut cannot strip it, which would destroy it.
+# The folder "payload" holds the agent's squashfs, and any built-in key or certificate, at their final paths.
 stem_install_agent() {
-    local agent="$moddir/stem-install" library
-    if [[ ! -x $agent ]]; then
-        dfatal "$agent is missing: make this folder with 'gardenhouse-installer stem module'"
+    local file
+    if [[ ! -d $moddir/payload ]]; then
+        dfatal "$moddir holds no agent: make this folder with 'gardenhouse-installer stem module'"
         return 1
     fi
-    mkdir -p "$initdir/usr/lib/stem"
-    mksquashfs "$agent" "$initdir/usr/lib/stem/agent.squashfs" -comp zstd -Xcompression-level 9 -b 256K \
-        -all-root -no-xattrs -noappend -no-progress > /dev/null || return 1
-    ln_r /run/stem-agent/stem-install /usr/bin/stem-install
+    while IFS= read -r file; do
+        inst_simple "$moddir/payload/$file" "/$file" || return 1
+    done < <(find "$moddir/payload" -type f -printf '%P\n')
+    ln -s /run/stem-agent/stem-install "$initdir/usr/bin/stem-install"
 
-    for library in $(ldd "$agent" | grep -o '/[^ ]*'); do
-        inst_library "$library"
-    done
-    # These are loaded at run time, so ldd does not list them.
-    inst_libdir_file 'libzstd.so.1*' 'libgcc_s.so.1' 'libnss_dns.so.*' 'libnss_files.so.*'
+    # dracut cannot see into the squashfs to find what the agent links, or loads later.
+    inst_libdir_file 'libm.so.6' 'libdl.so.2' 'libpthread.so.0' 'librt.so.1' 'libgcc_s.so.1' 'libzstd.so.1*' \
+        'libnss_dns.so.*' 'libnss_files.so.*'
 }
 
 # mtools converts every file name through code page 850, which glibc keeps in a plug-in.

@@ -3,11 +3,12 @@ import { join } from "node:path";
 import type { Command } from "commander";
 import { z } from "zod";
 import { InstallError } from "../../agent/errors.ts";
+import { requireTools } from "../../agent/system/tools.ts";
 import { addCommand, jsonOption, parseOptions } from "../frame/command.ts";
 import { printResult } from "../frame/output.ts";
 import { pendingOutput } from "../media/output.ts";
-import { writeAssets } from "../media/stem-assets.ts";
-import { stemModuleFiles } from "../media/stem-module.ts";
+import { readAssets, writeAssets } from "../media/stem-assets.ts";
+import { stemPayload } from "../media/stem-payload.ts";
 import { addTrustOptions, trustOptions } from "./stem-trust-options.ts";
 
 const optionsSchema = trustOptions.extend({ output: z.string().min(1), json: z.boolean().optional() });
@@ -22,13 +23,15 @@ export function addStemModule(stem: Command): void {
     .action(async (raw: unknown) => {
       const options = parseOptions(optionsSchema, raw);
       const { output } = options;
+      requireTools(["mksquashfs"]);
       using pending = pendingOutput(output, "folder");
       if (existsSync(output) && readdirSync(output).length > 0 && !existsSync(join(output, "stem-install.sh"))) {
         throw new InstallError("usage", `${output} holds other files, and I will not replace it`, {
           hint: "name the module's own folder, such as /usr/lib/dracut/modules.d/55stem",
         });
       }
-      writeAssets(await stemModuleFiles(options), pending.path, 0o755);
+      writeAssets(readAssets("dracut/55stem"), pending.path, 0o755);
+      writeAssets(await stemPayload(options), join(pending.path, "payload"), 0o644);
       pending.publish();
       printResult(options, { output }, [`Wrote ${output}; use it with: dracut --add stem`]);
     });

@@ -2,7 +2,7 @@ import { createPrivateKey, type KeyObject } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { InstallError, messageOf } from "../../agent/errors.ts";
 import { run } from "../../agent/system/run.ts";
-import { readCertificates } from "./stem-module.ts";
+import { readCertificates } from "./stem-payload.ts";
 
 /** A Secure Boot key and its certificate, as PEM files. */
 export interface Signer {

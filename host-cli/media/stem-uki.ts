@@ -1,14 +1,13 @@
-import { constants, copyFileSync, readFileSync, statSync } from "node:fs";
+import { constants, copyFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { InstallError } from "../../agent/errors.ts";
 import { requireTools } from "../../agent/system/tools.ts";
-import { note } from "../frame/output.ts";
 import { pendingOutput } from "./output.ts";
-import { readAssets } from "./stem-assets.ts";
 import { cachedFolder } from "./stem-cache.ts";
-import { dracutFlags, dracutTools, dracutToolVersions, runDracut } from "./stem-dracut.ts";
+import { dracutTools, dracutUki } from "./stem-dracut.ts";
+import { fillUki } from "./stem-fill.ts";
 import { chooseKernel, type KernelChoice } from "./stem-kernel.ts";
-import { type BuiltInTrust, stemModuleFiles } from "./stem-module.ts";
+import { type BuiltInTrust, stemPayload } from "./stem-payload.ts";
 import { checkSigner, type Signer, signUki } from "./stem-signing.ts";
 
 /** The screen comes last, and so is /dev/console: many machines have no serial port behind ttyS0. */
@@ -42,22 +41,12 @@ export async function buildStemUki(output: string, contents: StemContents, signe
 export async function cachedStemUki(contents: StemContents = {}): Promise<string> {
   requireTools(stemBuildTools());
   const kernelArguments = commandLine(contents.kernelArgs);
-  const modules = [
-    ...(await stemModuleFiles(contents)).map(({ path, bytes }) => ({ path: `55stem/${path}`, bytes })),
-    ...readAssets("dracut/99stem-compact").map(({ path, bytes }) => ({ path: `99stem-compact/${path}`, bytes })),
-  ];
-  const kernel = await chooseKernel(contents);
-  const flags = dracutFlags(kernel, kernelArguments);
-  const inputs = [
-    ...flags,
-    ...dracutToolVersions(),
-    ...[kernel.image, join(kernel.modules, "modules.dep")].map((file) => readFileSync(file)),
-    ...modules.flatMap(({ path, bytes }) => [path, bytes]),
-  ];
-  const folder = await cachedFolder("stem", inputs, async (draft) => {
-    note(`Building the stem UKI with dracut, for kernel ${kernel.version}`);
-    await runDracut(modules, flags, join(draft, "stem-uki.efi"));
-  });
+  const payload = await stemPayload(contents);
+  const base = await dracutUki(await chooseKernel(contents));
+  const inputs = [base, kernelArguments, ...payload.flatMap(({ path, bytes }) => [path, bytes])];
+  const folder = await cachedFolder("stem", inputs, (draft) =>
+    fillUki(base, { payload, kernelArguments }, join(draft, "stem-uki.efi")),
+  );
   return join(folder, "stem-uki.efi");
 }
 

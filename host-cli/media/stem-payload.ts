@@ -1,0 +1,53 @@
+import { X509Certificate } from "node:crypto";
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { InstallError, messageOf } from "../../agent/errors.ts";
+import { scratchFolder } from "../../agent/system/cleanup.ts";
+import { run } from "../../agent/system/run.ts";
+import { agentProgram } from "./stem-agent.ts";
+import type { Asset } from "./stem-assets.ts";
+import { cachedFolder } from "./stem-cache.ts";
+
+const SQUASHFS_FLAGS = ["-comp", "zstd", "-Xcompression-level", "7", "-b", "256K", "-all-root", "-no-xattrs"];
+
+export interface BuiltInTrust {
+  /** A minisign public key: its file, or the key itself. */
+  readonly trustKey?: string;
+  readonly caCert?: string;
+}
+
+/** What the dracut module carries besides its scripts: the agent and what it is to trust, by initramfs path. */
+export async function stemPayload({ trustKey, caCert }: BuiltInTrust): Promise<Asset[]> {
+  const trusted: Asset[] = [];
+  if (trustKey !== undefined) trusted.push({ path: "etc/stem/trust-key.pub", bytes: readFileSync(trustKey) });
+  if (caCert !== undefined) {
+    trusted.push({ path: "etc/stem/ca.pem", bytes: Buffer.from(readCertificates(caCert).join("")) });
+  }
+  return [...trusted, { path: "usr/lib/stem/agent.squashfs", bytes: await squashedAgent() }];
+}
+
+/**
+ * Unpacked, the agent leaves a 512 MiB machine no room to run it. In a squashfs only the pages in use
+ * take memory, and dracut cannot strip it, which would destroy it.
+ */
+async function squashedAgent(): Promise<Buffer> {
+  const agent = await agentProgram();
+  const folder = await cachedFolder("squashfs", [agent, ...SQUASHFS_FLAGS], async (draft) => {
+    using scratch = scratchFolder(draft);
+    const program = join(scratch.path, "stem-install");
+    writeFileSync(program, agent, { mode: 0o755 });
+    await run(["mksquashfs", program, join(draft, "agent.squashfs"), ...SQUASHFS_FLAGS]);
+  });
+  return readFileSync(join(folder, "agent.squashfs"));
+}
+
+/** Only the certificates of a PEM file, so that a private key kept beside them never reaches a medium. */
+export function readCertificates(file: string): X509Certificate[] {
+  try {
+    const blocks = readFileSync(file, "latin1").match(/-----BEGIN CERTIFICATE-----[^-]*-----END CERTIFICATE-----/g);
+    if (blocks === null) throw new Error("it holds no PEM certificate");
+    return blocks.map((block) => new X509Certificate(block));
+  } catch (error) {
+    throw new InstallError("usage", `cannot use the certificate ${file}: ${messageOf(error)}`);
+  }
+}
