@@ -1,0 +1,36 @@
+# shellcheck shell=sh
+admin=$(preset ADMIN_USERNAME)
+step admin "creating $admin"
+require "creating the administrator" useradd groupadd usermod getent
+
+# A power cut can leave an empty lock file, which these tools would respect for good.
+if [ -n "$CONSOLES" ]; then
+	for database in passwd shadow group gshadow subuid subgid; do
+		rm -f "/etc/$database.lock"
+	done
+fi
+
+if ! getent passwd "$admin" >/dev/null; then
+	group=$admin
+	group_id=$(getent group "$group" | cut -d: -f3)
+	if [ -n "$group_id" ] && is_system_id "$group_id"; then
+		group=users
+		warn "the image has a system group named $admin, so $admin's own group is $group"
+	fi
+	getent group "$group" >/dev/null || run groupadd "$group"
+	login_shell=/bin/sh
+	[ ! -x /bin/bash ] || login_shell=/bin/bash
+	run useradd --no-create-home --gid "$group" --shell "$login_shell" "$admin"
+fi
+
+for group in wheel sudo; do
+	! getent group "$group" >/dev/null || run usermod --append --groups "$group" "$admin"
+done
+
+if has sudo; then
+	write_file /etc/sudoers.d/firstboot 440 "$admin ALL=(ALL:ALL) ALL"
+	grep -Eqs '^[@#]includedir[[:space:]]+/etc/sudoers\.d' /etc/sudoers ||
+		add_line /etc/sudoers 440 '@includedir /etc/sudoers.d'
+fi
+! has doas || add_line /etc/doas.conf 400 "permit $admin as root"
+has sudo || has doas || warn "this image has neither sudo nor doas, so $admin can become root only with su"

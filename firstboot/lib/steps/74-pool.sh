@@ -1,0 +1,26 @@
+# shellcheck shell=sh
+# This comes after the accounts and the network, so that someone can log in and look if it fails.
+
+if is_set ZFS_ARC_MAX; then
+	write_file /etc/modprobe.d/firstboot-zfs.conf 644 "options zfs zfs_arc_max=$(preset ZFS_ARC_MAX)"
+fi
+
+is_set ZFS_DATA_DISKS || return 0
+is_set ZFS_DATA_PARTUUIDS ||
+	fail "ZFS_DATA_DISKS is set, but no install has claimed them, and firstboot never chooses a disk" 2
+
+for part in pool create datasets; do
+	# shellcheck source=/dev/null
+	. "$LIB/zfs/$part.sh"
+done
+
+load_zfs
+require "the ZFS data pool" blkid
+[ -e "$POOL_RECORD" ] || find_or_make_pool
+bring_up_pool
+create_datasets
+run zpool sync "$POOL"
+
+is_set ZFS_PASSPHRASE || return 0
+set_preset ZFS_PASSPHRASE ''
+save_presets

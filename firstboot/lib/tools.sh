@@ -1,0 +1,60 @@
+# shellcheck shell=sh
+# Running other programs.
+
+has() {
+	command -v "$1" >/dev/null 2>&1
+}
+
+# require PURPOSE TOOL...
+require() {
+	require_purpose=$1 require_missing=
+	shift
+	for require_tool; do
+		has "$require_tool" || require_missing="$require_missing $require_tool"
+	done
+	[ -z "$require_missing" ] || fail "$require_purpose needs programs that this image lacks:$require_missing"
+}
+
+# Runs a program on the caller's standard input, logs its output and gives its status.
+# Arguments are never logged, as one may be a password hash.
+attempt() {
+	attempt_status=0
+	"$@" >"$RUN/output" 2>&1 || attempt_status=$?
+	[ ! -s "$RUN/output" ] || cat "$RUN/output" >>"$LOG"
+	return "$attempt_status"
+}
+
+last_complaint() {
+	grep . "$RUN/output" | tail -n 3 | tr -s '\n\t' '  ' | sed 's/ $//'
+}
+
+run() {
+	attempt "$@" </dev/null || fail "$1 failed: $(last_complaint)"
+}
+
+# feed TEXT PROGRAM...: printf is built into the shell, so TEXT shows in no process's arguments.
+feed() {
+	feed_text=$1
+	shift
+	printf '%s\n' "$feed_text" | attempt "$@" || fail "$1 failed: $(last_complaint)"
+}
+
+# Prints the paths that match a pattern, one a line.
+expand() (
+	set +f
+	for path in $1; do
+		[ ! -e "$path" ] || printf '%s\n' "$path"
+	done
+)
+
+# Starts a service now. OpenRC would make it wait for this program to end, hence --nodeps.
+start_service() {
+	for service_name in $(rc-service "$1" ineed 2>/dev/null || :) "$1"; do
+		rc-service "$service_name" status >/dev/null 2>&1 ||
+			attempt env -u LC_ALL rc-service --nodeps "$service_name" start </dev/null || return 1
+	done
+}
+
+enable_service() {
+	[ -L "/etc/runlevels/default/$1" ] || [ -L "/etc/runlevels/boot/$1" ] || run rc-update add "$1" default
+}
