@@ -1,5 +1,6 @@
 import { Command } from "commander";
 import { version } from "../package.json";
+import { addBundle } from "./commands/bundle.ts";
 import { addFirstbootInstall } from "./commands/firstboot-install.ts";
 import { addStemBuild } from "./commands/stem-build.ts";
 import { addStemModule } from "./commands/stem-module.ts";
@@ -17,6 +18,8 @@ export function createProgram(): Command {
   const usb = addGroup(program, "usb", "Make installer sticks and ISO images");
   const pxe = addGroup(program, "pxe", "Install over the network");
   const factory = addGroup(program, "factory", "Make disk images that are ready to flash");
+
+  addBundle(program);
 
   const stem = addGroup(program, "stem", "Build the installer's own boot image");
   addStemBuild(stem);

@@ -21,7 +21,7 @@ export function pendingOutput(output: string, kind: "file" | "folder" = "file"):
   return {
     path,
     workFolder: work.path,
-    publish: (): void => (kind === "file" ? publishFile(path, finalPath) : publishFolder(path, finalPath)),
+    publish: (): void => (kind === "file" ? publishFiles([[path, finalPath]]) : publishFolder(path, finalPath)),
     [Symbol.dispose]: (): void => work[Symbol.dispose](),
   };
 }
@@ -61,10 +61,11 @@ export function workFolderIn(parent: string): ScratchFolder {
   }
 }
 
-export function publishFile(from: string, to: string): void {
-  flush(from);
-  renameSync(from, to);
-  flush(dirname(to));
+/** All are flushed before the first is renamed. Nothing here awaits, so Ctrl-C cannot come between two of them. */
+export function publishFiles(moves: readonly (readonly [from: string, to: string])[]): void {
+  for (const [from] of moves) flush(from);
+  for (const [from, to] of moves) renameSync(from, to);
+  for (const folder of new Set(moves.map(([, to]) => dirname(to)))) flush(folder);
 }
 
 /** The earlier folder, if any, ends up at `from`. */

@@ -1,0 +1,66 @@
+import { InstallError } from "../../agent/errors.ts";
+import { digestOf } from "../../agent/formats/manifest.ts";
+import type { SecretKey } from "../../agent/formats/minisign.ts";
+import { type Presets, presetValue } from "../../agent/formats/presets.ts";
+import { FILES } from "../../agent/formats/profile.ts";
+import { requireTools } from "../../agent/system/tools.ts";
+import { note, warn } from "../frame/output.ts";
+import { buildCheckTools, checkBuilds } from "./build-check.ts";
+import { gatherPresets, type PresetChoice } from "./bundle-presets.ts";
+import { readInput } from "./input-file.ts";
+import { type Profile, type ProfileChoice, readProfile } from "./profile-folder.ts";
+import { loadSignKey } from "./sign-key.ts";
+
+export interface BundleChoice extends ProfileChoice, PresetChoice {
+  readonly firstBootScript?: string;
+  readonly signKey?: string;
+}
+
+interface Medium {
+  /** Whether a web server will hand the bundle out. */
+  readonly served: boolean;
+  /** The programs that making the medium takes, so that all that are missing are reported at once. */
+  readonly tools: (profile: Profile) => readonly string[];
+}
+
+/** All that goes into a bundle, checked. */
+export interface BundleContents {
+  readonly profile: Profile;
+  /** The small files, by name. */
+  readonly texts: ReadonlyMap<string, Buffer>;
+  readonly presets: Presets;
+  readonly signKey: SecretKey | undefined;
+}
+
+/** Reads and checks everything, the quick checks first. Nothing is written. */
+export async function gatherBundle(choice: BundleChoice, medium: Medium): Promise<BundleContents> {
+  const profile = await readProfile(choice);
+  requireTools([...buildCheckTools(profile), ...medium.tools(profile)]);
+  for (const message of profile.layout.notes) note(message);
+  const { files, shared } = await gatherPresets(choice, medium);
+  if (files.size > 0 && !profile.layout.slots.some(({ role }) => role === "userdata")) {
+    throw new InstallError("usage", `${profile.layout.file} has no USERDATA partition for the presets`);
+  }
+  const texts = new Map([[FILES.layout, profile.layoutText], ...files]);
+  if (choice.firstBootScript !== undefined) texts.set(FILES.script, await readScript(choice.firstBootScript, shared));
+  const signKey = choice.signKey === undefined ? undefined : await loadSignKey(choice.signKey);
+  await checkBuilds(profile);
+  return { profile, texts, presets: shared, signKey };
+}
+
+async function readScript(path: string, presets: Presets): Promise<Buffer> {
+  const script = await readInput(path);
+  const named = presetValue(presets, "FIRST_BOOT_SCRIPT");
+  const pinned = presetValue(presets, "FIRST_BOOT_SCRIPT_SHA256")?.toLowerCase();
+  if (named !== undefined && !named.endsWith(`/gardenhouse/${FILES.script}`)) {
+    warn(`${path} is carried but not run, because the presets set FIRST_BOOT_SCRIPT`);
+  } else if (pinned !== undefined && pinned !== digestOf(script)) {
+    throw new InstallError(
+      "usage",
+      `${path} does not match FIRST_BOOT_SCRIPT_SHA256: its digest is ${digestOf(script)}`,
+    );
+  }
+  if (/^[^\n]*\r\n/.test(script.toString("latin1")))
+    warn(`${path} has Windows line ends, which a shell takes for text`);
+  return script;
+}

@@ -1,0 +1,64 @@
+import { accessSync, constants, existsSync, mkdirSync, readdirSync, rmSync, statSync } from "node:fs";
+import { dirname, join, relative } from "node:path";
+import { InstallError } from "../../agent/errors.ts";
+import { parseManifest } from "../../agent/formats/manifest.ts";
+import { FILES } from "../../agent/formats/profile.ts";
+import { type BundleSummary, type Packing, writeBundle } from "./bundle.ts";
+import type { BundleContents } from "./bundle-contents.ts";
+import { readInput } from "./input-file.ts";
+import { publishFiles, publishFolder, resolveOutput, workFolderIn } from "./output.ts";
+
+/** Makes `output` a folder with the bundle alone. It may be new, empty, or an earlier bundle. */
+export async function makeBundleFolder(
+  contents: BundleContents,
+  output: string,
+  packing: Packing,
+): Promise<BundleSummary> {
+  const folder = resolveOutput(output, "folder");
+  const earlier = existsSync(folder) ? await earlierBundle(folder) : [];
+  const swap = !existsSync(folder) || canSwap(folder);
+  using work = workFolderIn(swap ? dirname(folder) : folder);
+  const staged = join(work.path, "output");
+  const summary = await writeBundle(contents, staged, packing);
+  if (swap) publishFolder(staged, folder);
+  else {
+    const names = [...summary.files.filter((name) => name !== FILES.manifest), FILES.manifest];
+    for (const name of names) mkdirSync(dirname(join(folder, name)), { recursive: true });
+    publishFiles(names.map((name) => [join(staged, name), join(folder, name)]));
+    for (const name of earlier) if (!names.includes(name)) rmSync(join(folder, name));
+  }
+  return summary;
+}
+
+/** The files in a folder that is about to be replaced. Fails if any is not part of a bundle. */
+async function earlierBundle(folder: string): Promise<string[]> {
+  const manifest = join(folder, FILES.manifest);
+  const listed = existsSync(manifest) ? [...parseManifest(await readInput(manifest), manifest).keys()] : [];
+  const known = new Set([...listed, FILES.manifest, FILES.signature]);
+  const present: string[] = [];
+  const walk = (parent: string): void => {
+    for (const entry of readdirSync(parent, { withFileTypes: true })) {
+      const name = relative(folder, join(parent, entry.name));
+      if (name === "lost+found" || name.startsWith(".gardenhouse-")) continue;
+      if (entry.isDirectory()) walk(join(folder, name));
+      else if (known.has(name)) present.push(name);
+      else {
+        throw new InstallError("usage", `${folder} holds ${name}, which is not part of a bundle`, {
+          hint: "name a new or empty folder, or an earlier bundle, with --output",
+        });
+      }
+    }
+  };
+  walk(folder);
+  return present;
+}
+
+/** A mount point cannot be renamed, and a shell that stands in a swapped folder would be left in the old one. */
+function canSwap(folder: string): boolean {
+  try {
+    accessSync(dirname(folder), constants.W_OK);
+  } catch {
+    return false;
+  }
+  return folder !== process.cwd() && statSync(folder).dev === statSync(dirname(folder)).dev;
+}

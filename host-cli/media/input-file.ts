@@ -1,0 +1,50 @@
+import { createReadStream, readdirSync, statSync } from "node:fs";
+import { codeOf, InstallError, messageOf } from "../../agent/errors.ts";
+import { TEXT_LIMIT_BYTES, tooLarge } from "../../agent/formats/text.ts";
+
+const CAUSES: Readonly<Record<string, string>> = {
+  ENOENT: "it does not exist",
+  EISDIR: "it is a folder",
+  ENOTDIR: "it is not a folder",
+  EACCES: "permission denied",
+};
+
+export function unreadable(path: string, error: unknown): InstallError {
+  return new InstallError("usage", `cannot read ${path}: ${CAUSES[codeOf(error) ?? ""] ?? messageOf(error)}`);
+}
+
+/** A small file that the user named. It may be a pipe, and is never read past the limit. */
+export async function readInput(path: string, limitBytes: number = TEXT_LIMIT_BYTES): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let sizeBytes = 0;
+  try {
+    for await (const chunk of createReadStream(path)) {
+      chunks.push(chunk);
+      sizeBytes += chunk.length;
+      if (sizeBytes > limitBytes) break;
+    }
+  } catch (error) {
+    throw unreadable(path, error);
+  }
+  if (sizeBytes > limitBytes) throw tooLarge(path, limitBytes);
+  return Buffer.concat(chunks);
+}
+
+/** The size of a regular file, or undefined for anything else. */
+export function fileSize(path: string): number | undefined {
+  try {
+    const stats = statSync(path);
+    return stats.isFile() ? stats.size : undefined;
+  } catch (error) {
+    if (codeOf(error) === "ENOENT" || codeOf(error) === "ENOTDIR") return undefined;
+    throw unreadable(path, error);
+  }
+}
+
+export function namesIn(folder: string): string[] {
+  try {
+    return readdirSync(folder).sort();
+  } catch (error) {
+    throw unreadable(folder, error);
+  }
+}
