@@ -8,10 +8,13 @@ import { readEfiProgram } from "./efi-program.ts";
 import { readBytes, readRange } from "./file-streams.ts";
 import type { Profile } from "./profile-folder.ts";
 
-/** The builds of which the layout installs something. */
+/** The builds of which the layout installs something. A root image or UKI that it leaves out does not matter. */
 function installedBuilds({ builds, layout }: Profile): Build[] {
   const names = [...layout.slots.map(({ image }) => image?.name), ...layout.espFiles.map(({ name }) => name)];
-  return builds.filter(({ root, verity, efi }) => [root, verity, efi].some((name) => name && names.includes(name)));
+  const installed = (name: string | undefined): string | undefined => (names.includes(name) ? name : undefined);
+  return builds
+    .map((build) => ({ ...build, root: installed(build.root), efi: installed(build.efi) }))
+    .filter(({ root, efi }) => root !== undefined || efi !== undefined);
 }
 
 export function buildCheckTools(profile: Profile): string[] {
