@@ -34,6 +34,7 @@ const PACKAGES: readonly Row[] = [
   ["objcopy", "sys-devel/binutils", "binutils", "binutils"],
   ["depmod", "sys-apps/kmod", "kmod", "kmod"],
   ["sbsign", "app-crypt/sbsigntools", "sbsigntool", "sbsigntools"],
+  ["/usr/lib/ipxe/ipxe.efi", "sys-firmware/ipxe[efi64]", "ipxe", "ipxe-bootimgs-x86"],
   ["dnsmasq", "net-dns/dnsmasq", "dnsmasq-base", "dnsmasq"],
   ["zstd", "app-arch/zstd", "zstd", "zstd"],
   ["gzip", "app-arch/gzip", "gzip", "gzip"],
