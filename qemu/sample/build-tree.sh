@@ -1,12 +1,12 @@
 #!/bin/sh
 # Installs Debian packages into a folder, and trims it: every megabyte is hashed twice by an emulated processor.
-# Usage: build-tree.sh TREE APT_FOLDER PACKAGE..., where APT_FOLDER holds sources.list and apt.conf.
+# Usage: build-tree.sh TREE APT_FOLDER VARIANT PACKAGE..., where APT_FOLDER holds sources.list and apt.conf.
 set -eu
-tree=$1 apt=$2
-shift 2
+tree=$1 apt=$2 variant=$3
+shift 3
 
 # In a namespace of its own, an interrupted run leaves nothing mounted in the tree.
-unshare --mount mmdebstrap --quiet --mode=root --variant=essential --include="$*" \
+unshare --mount mmdebstrap --quiet --mode=root --variant="$variant" --include="$*" \
   --hook-dir=/usr/share/mmdebstrap/hooks/merged-usr --aptopt="$apt/apt.conf" \
   --dpkgopt=force-unsafe-io --dpkgopt='path-exclude=/usr/share/locale/*' \
   "$(awk '{ print $3 }' "$apt/sources.list" | sort | head -n 1)" "$tree" "$apt/sources.list"

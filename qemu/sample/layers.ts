@@ -8,12 +8,16 @@ export async function runScript(name: string, parameters: readonly string[], cwd
   await run(["sh", join(import.meta.dir, name), ...parameters], { cwd });
 }
 
-/** An OS tree with these packages installed. */
-export async function packageTree(name: string, packages: readonly string[]): Promise<string> {
-  const inputs = { files: ["qemu/sample/build-tree.sh"], values: [await distributionSources(), ...packages] };
+/** A tree of packages and all that they depend on: a working system, or with "extract" their files alone. */
+export async function packageTree(
+  name: string,
+  variant: "essential" | "extract",
+  packages: readonly string[],
+): Promise<string> {
+  const inputs = { files: ["qemu/sample/build-tree.sh"], values: [await distributionSources(), variant, ...packages] };
   const layer = await cached(`${name}-packages`, inputs, async (folder) => {
     await writeAptSettings(folder);
-    await runScript("build-tree.sh", [join(folder, "tree"), folder, ...packages]);
+    await runScript("build-tree.sh", [join(folder, "tree"), folder, variant, ...packages]);
   });
   return join(layer, "tree");
 }

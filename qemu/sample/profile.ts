@@ -8,61 +8,45 @@ import { cached } from "../cache.ts";
 import { EMULATION_KERNEL_ARGUMENTS } from "../machine.ts";
 import { packageTree, runScript, zfsModules } from "./layers.ts";
 
-export type ProfileName = "bamboo" | "willow";
+/** willow is bamboo with OpenZFS and Podman. */
+type ProfileName = "bamboo" | "willow";
 
-interface Recipe {
-  readonly packages: readonly string[];
-  readonly modules: readonly string[];
-  /** Folders beside this file that are laid over the packages. */
-  readonly overlays: readonly ProfileName[];
-  readonly zfs: boolean;
-}
+const PACKAGES = [
+  ...["openrc", "busybox-static", "kmod", "mount", "passwd", "sudo", "mawk", "tzdata"],
+  ...["openssh-server", "ifupdown", "udhcpc", "iproute2", "curl", "openssl"],
+  ...["cryptsetup-bin", "e2fsprogs", "fdisk", "fscrypt", "libpam-fscrypt"],
+];
 
-const BAMBOO: Recipe = {
-  packages: [
-    ...["openrc", "busybox-static", "kmod", "mount", "passwd", "sudo", "mawk", "tzdata"],
-    ...["openssh-server", "ifupdown", "udhcpc", "iproute2", "curl", "openssl"],
-    ...["cryptsetup-bin", "e2fsprogs", "fdisk", "fscrypt", "libpam-fscrypt"],
-  ],
-  modules: [
-    ...["virtio_pci", "virtio_blk", "nvme", "ahci", "xhci_pci", "usb_storage", "sd_mod", "virtio_net", "virtio_rng"],
-    ...["dm_verity", "erofs", "ext4", "overlay", "crc32c_generic", "vfat", "nls_cp437", "nls_ascii", "efivarfs"],
-    ...["xts", "cts", "ecb", "cbc", "aes_generic", "sha512_generic", "loop"],
-  ],
-  overlays: ["bamboo"],
-  zfs: false,
-};
+/** These are only unpacked: Debian will not install ZFS beside OpenRC, because of init scripts that we drop. */
+const WILLOW_PACKAGES = ["udev", "zfsutils-linux", "podman", "crun"];
 
-const RECIPES: Readonly<Record<ProfileName, Recipe>> = {
-  bamboo: BAMBOO,
-  willow: {
-    packages: [...BAMBOO.packages, "udev", "zfsutils-linux", "podman", "crun"],
-    modules: BAMBOO.modules,
-    overlays: ["bamboo", "willow"],
-    zfs: true,
-  },
-};
+const MODULES = [
+  ...["virtio_pci", "virtio_blk", "nvme", "ahci", "xhci_pci", "usb_storage", "sd_mod", "virtio_net", "virtio_rng"],
+  ...["dm_verity", "erofs", "ext4", "overlay", "crc32c_generic", "vfat", "nls_cp437", "nls_ascii", "efivarfs"],
+  ...["xts", "cts", "ecb", "cbc", "aes_generic", "sha512_generic", "loop"],
+];
 
 /** Builds a sample profile, or finds it in the cache. The result is a folder to give as --profiles-dir. */
 export async function sampleProfile(name: ProfileName): Promise<string> {
-  const recipe = RECIPES[name];
-  const kernel = await unpackedDebianKernel();
-  const packages = await packageTree(name, recipe.packages);
-  const zfs = recipe.zfs ? await zfsModules(kernel.version) : undefined;
-  const inputs = {
-    files: ["qemu/sample", "firstboot"],
-    values: [packages, kernel.version, EMULATION_KERNEL_ARGUMENTS],
-  };
+  const [kernel, base] = await Promise.all([unpackedDebianKernel(), packageTree("bamboo", "essential", PACKAGES)]);
+  const [extras, zfs] =
+    name === "willow"
+      ? await Promise.all([packageTree(name, "extract", WILLOW_PACKAGES), zfsModules(kernel.version)])
+      : [];
+  const boot = [kernel.image, kernel.version, EMULATION_KERNEL_ARGUMENTS];
+  const overlays = [...new Set(["bamboo", name])].map((overlay) => join(import.meta.dir, overlay));
+  const inputs = { files: ["qemu/sample", "firstboot"], values: [base, extras ?? "", ...boot] };
 
   return cached(name, inputs, async (folder) => {
     using scratch = scratchFolder(folder);
     const tree = join(scratch.path, "tree");
-    await run(["cp", "--archive", packages, tree]);
+    // Where both have a file, the configured one of the base wins.
+    for (const layer of [extras ?? [], base].flat())
+      await run(["cp", "--archive", "--remove-destination", "-T", layer, tree]);
     if (zfs) cpSync(zfs, join(tree, "lib/modules", kernel.version, "extra"), { recursive: true });
-    await runScript("copy-modules.sh", [kernel.modules, tree, ...recipe.modules]);
-    await runScript("configure-tree.sh", [tree, ...recipe.overlays.map((overlay) => join(import.meta.dir, overlay))]);
+    await runScript("copy-modules.sh", [kernel.modules, tree, ...MODULES]);
+    await runScript("configure-tree.sh", [tree, ...overlays]);
     installFirstboot(tree);
-    const boot = [kernel.image, kernel.version, EMULATION_KERNEL_ARGUMENTS];
     await runScript("build-image.sh", [tree, ...boot, join(folder, name)], scratch.path);
   });
 }
