@@ -7,7 +7,7 @@ PATH=$PWD/node_modules/.bin:$PATH
 
 check_shell() {
   grep -rlE '^#!.*(/(ba|da)?sh|env (ba)?sh|busybox sh|openrc-run)$|^# shellcheck shell=' \
-    --exclude='*.ts' --exclude='*.md' .ci dracut examples firstboot qemu scripts test | xargs shellcheck --external-sources
+    --exclude='*.ts' --exclude='*.md' .ci bin dracut examples firstboot qemu scripts test | xargs shellcheck --external-sources
 }
 
 status=0
