@@ -2,6 +2,9 @@ import { Command } from "commander";
 import { version } from "../package.json";
 import { addBundle } from "./commands/bundle.ts";
 import { addFirstbootInstall } from "./commands/firstboot-install.ts";
+import { addPxeGenerateScript } from "./commands/pxe-generate-script.ts";
+import { addPxeServe } from "./commands/pxe-serve.ts";
+import { addPxeSetup } from "./commands/pxe-setup.ts";
 import { addStemBuild } from "./commands/stem-build.ts";
 import { addStemModule } from "./commands/stem-module.ts";
 import { addGroup, examples } from "./frame/command.ts";
@@ -17,6 +20,9 @@ export function createProgram(): Command {
 
   const usb = addGroup(program, "usb", "Make installer sticks and ISO images");
   const pxe = addGroup(program, "pxe", "Install over the network");
+  addPxeSetup(pxe);
+  addPxeGenerateScript(pxe);
+  addPxeServe(pxe);
   const factory = addGroup(program, "factory", "Make disk images that are ready to flash");
 
   addBundle(program);

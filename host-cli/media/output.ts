@@ -61,6 +61,11 @@ export function workFolderIn(parent: string): ScratchFolder {
   }
 }
 
+/** Room for whole images. /tmp is often in RAM, and /var/tmp is not. */
+export function largeScratchFolder(): ScratchFolder {
+  return workFolderIn(resolve(process.env.TMPDIR || "/var/tmp"));
+}
+
 /** All are flushed before the first is renamed. Nothing here awaits, so Ctrl-C cannot come between two of them. */
 export function publishFiles(moves: readonly (readonly [from: string, to: string])[]): void {
   for (const [from] of moves) flush(from);
