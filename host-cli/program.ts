@@ -2,6 +2,9 @@ import { Command } from "commander";
 import { version } from "../package.json";
 import { addBundle } from "./commands/bundle.ts";
 import { addFirstbootInstall } from "./commands/firstboot-install.ts";
+import { addKeygen } from "./commands/keygen.ts";
+import { addPresetsCheck } from "./commands/presets-check.ts";
+import { addPresetsImport } from "./commands/presets-import.ts";
 import { addPxeGenerateScript } from "./commands/pxe-generate-script.ts";
 import { addPxeServe } from "./commands/pxe-serve.ts";
 import { addPxeSetup } from "./commands/pxe-setup.ts";
@@ -31,6 +34,11 @@ export function createProgram(): Command {
   addStemBuild(stem);
   addStemModule(stem);
   addFirstbootInstall(addGroup(program, "firstboot", "Prepare an OS image for its first boot"));
+
+  const presets = addGroup(program, "presets", "Check and convert preset files");
+  addPresetsCheck(presets);
+  addPresetsImport(presets);
+  addKeygen(program);
 
   return program;
 }

@@ -17,7 +17,7 @@ interface CheckOptions {
 /** A fault, told at the line of the key that brings it about. */
 type Finding = readonly [key: string, message: string];
 
-const REQUIRED_WHEN_UNATTENDED = ["ADMIN_USERNAME", "ADMIN_PASSWORD_HASH", "HOSTNAME", "TIMEZONE"];
+export const REQUIRED_WHEN_UNATTENDED = ["ADMIN_USERNAME", "ADMIN_PASSWORD_HASH", "HOSTNAME", "TIMEZONE"];
 const PASSWORD_KEYS = ["ADMIN_PASSWORD_HASH", "ROOT_PASSWORD_HASH"];
 const SAMPLE_HASH = `$6$sample$${"x".repeat(86)}`;
 

@@ -2,6 +2,8 @@ import { type Command, Option } from "commander";
 import type { z } from "zod";
 import { InstallError } from "../../agent/errors.ts";
 
+const HELP_COLUMNS = 110;
+
 interface CommandText {
   readonly description: string;
   /** Whole command lines. Tests give them to the real parser. */
@@ -20,8 +22,31 @@ export function addCommand(parent: Command, name: string, text: CommandText): Co
     .addHelpText("after", examples(...text.examples));
 }
 
+/** A group's help shows the first example of each of its commands. */
 export function addGroup(parent: Command, name: string, description: string): Command {
-  return parent.command(name).description(description);
+  const group = parent.command(name).description(description);
+  return group.addHelpText("after", () => examples(...group.commands.flatMap((child) => examplesOf(child)[0] ?? [])));
+}
+
+/** What `--help` prints on a wide terminal. */
+export function helpText(command: Command): string {
+  const usual = command.configureOutput();
+  let text = "";
+  command.configureOutput({
+    writeOut: (piece: string): void => {
+      text += piece;
+    },
+    getOutHelpWidth: (): number => HELP_COLUMNS,
+    getOutHasColors: (): boolean => false,
+  });
+  command.outputHelp();
+  command.configureOutput(usual);
+  return text;
+}
+
+export function examplesOf(command: Command): string[] {
+  const section = /^Examples:\n((?: {2}.*\n?)*)/m.exec(helpText(command))?.[1] ?? "";
+  return section.split("\n").flatMap((line) => line.trim() || []);
 }
 
 export function jsonOption(): Option {

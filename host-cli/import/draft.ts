@@ -1,0 +1,73 @@
+import type { Preset } from "../../agent/formats/presets.ts";
+import type { Problem } from "../../agent/formats/text.ts";
+import type { Answer } from "./answers.ts";
+
+/** Presets on their way out of another installer's answers. Whatever is never taken has no equivalent. */
+export class Draft {
+  readonly presets = new Map<string, Preset>();
+  readonly warnings: Problem[] = [];
+  readonly #untaken: Map<string, Answer>;
+
+  constructor(
+    readonly file: string,
+    settings: ReadonlyMap<string, Answer>,
+  ) {
+    this.#untaken = new Map(settings);
+  }
+
+  /** A setting exactly as written, unless it is empty. */
+  takeAsWritten(name: string): Answer | undefined {
+    const answer = this.#untaken.get(name);
+    this.#untaken.delete(name);
+    return answer?.value ? answer : undefined;
+  }
+
+  /** A setting whose value needs no shell to work it out. */
+  take(name: string): Answer | undefined {
+    const answer = this.takeAsWritten(name);
+    if (!answer?.computed) return answer;
+    this.leaveOut(answer, "a shell would have to work out its value");
+    return undefined;
+  }
+
+  /** A `$` in a password or a hash is far more often meant as it stands than as a variable. */
+  takeSecret(name: string): Answer | undefined {
+    const answer = this.takeAsWritten(name);
+    if (!answer?.computed) return answer;
+    if (/^\$(?:[A-Za-z_]\w*|[({].*[)}])$|^`.*`$/s.test(answer.value)) {
+      this.leaveOut(answer, "a shell would have to work out its value");
+      return undefined;
+    }
+    this.caution(answer, "its $ or ` is taken as it stands, where a shell would have expanded it");
+    return answer;
+  }
+
+  /** Carries a setting over under our name for it, or else the other installer's default. */
+  copy(name: string, key: string, fallback?: string): Answer | undefined {
+    const computed = this.#untaken.get(name)?.computed;
+    const answer = this.take(name);
+    if (answer) this.set(key, answer.value, answer);
+    else if (fallback !== undefined && !computed) this.set(key, fallback);
+    return answer;
+  }
+
+  set(key: string, value: string, source?: Answer): void {
+    this.presets.set(key, { value, file: this.file, line: source?.line });
+  }
+
+  caution({ file, line, name }: Answer, message: string): void {
+    this.warnings.push({ file, line, message: `${name}: ${message}` });
+  }
+
+  leaveOut({ file, line, name }: Answer, reason: string): void {
+    this.warnings.push({ file, line, message: `left out ${name}: ${reason}` });
+  }
+
+  leaveOutAll(names: RegExp, reason: string): void {
+    for (const answer of this.#untaken.values()) {
+      if (!names.test(answer.name)) continue;
+      this.#untaken.delete(answer.name);
+      this.leaveOut(answer, reason);
+    }
+  }
+}
