@@ -1,6 +1,7 @@
 import { Command } from "commander";
 import { version } from "../package.json";
 import { addBundle } from "./commands/bundle.ts";
+import { addFactoryImage } from "./commands/factory-image.ts";
 import { addFirstbootInstall } from "./commands/firstboot-install.ts";
 import { addKeygen } from "./commands/keygen.ts";
 import { addPresetsCheck } from "./commands/presets-check.ts";
@@ -10,6 +11,10 @@ import { addPxeServe } from "./commands/pxe-serve.ts";
 import { addPxeSetup } from "./commands/pxe-setup.ts";
 import { addStemBuild } from "./commands/stem-build.ts";
 import { addStemModule } from "./commands/stem-module.ts";
+import { addUsbCreate } from "./commands/usb-create.ts";
+import { addUsbIso } from "./commands/usb-iso.ts";
+import { addUsbList } from "./commands/usb-list.ts";
+import { addVerify } from "./commands/verify.ts";
 import { addGroup, examples } from "./frame/command.ts";
 
 export function createProgram(): Command {
@@ -22,13 +27,17 @@ export function createProgram(): Command {
     .showHelpAfterError("hint: add --help to see the options and an example");
 
   const usb = addGroup(program, "usb", "Make installer sticks and ISO images");
+  addUsbList(usb);
+  addUsbCreate(usb);
+  addUsbIso(usb);
   const pxe = addGroup(program, "pxe", "Install over the network");
   addPxeSetup(pxe);
   addPxeGenerateScript(pxe);
   addPxeServe(pxe);
-  const factory = addGroup(program, "factory", "Make disk images that are ready to flash");
+  addFactoryImage(addGroup(program, "factory", "Make disk images that are ready to flash"));
 
   addBundle(program);
+  addVerify(program);
 
   const stem = addGroup(program, "stem", "Build the installer's own boot image");
   addStemBuild(stem);

@@ -6,7 +6,7 @@ import { FILES } from "../../agent/formats/profile.ts";
 import { requireTools } from "../../agent/system/tools.ts";
 import { note, warn } from "../frame/output.ts";
 import { buildCheckTools, checkBuilds } from "./build-check.ts";
-import { gatherPresets, type PresetChoice } from "./bundle-presets.ts";
+import { type BundlePresets, gatherPresets, type PresetChoice } from "./bundle-presets.ts";
 import { readInput } from "./input-file.ts";
 import { type Profile, type ProfileChoice, readProfile } from "./profile-folder.ts";
 import { loadSignKey } from "./sign-key.ts";
@@ -28,7 +28,7 @@ export interface BundleContents {
   readonly profile: Profile;
   /** The small files, by name. */
   readonly texts: ReadonlyMap<string, Buffer>;
-  readonly presets: Presets;
+  readonly presets: BundlePresets;
   readonly signKey: SecretKey | undefined;
 }
 
@@ -37,15 +37,19 @@ export async function gatherBundle(choice: BundleChoice, medium: Medium): Promis
   const profile = await readProfile(choice);
   requireTools([...buildCheckTools(profile), ...medium.tools(profile)]);
   for (const message of profile.layout.notes) note(message);
-  const { files, shared } = await gatherPresets(choice, medium);
-  if (files.size > 0 && !profile.layout.slots.some(({ role }) => role === "userdata")) {
-    throw new InstallError("usage", `${profile.layout.file} has no USERDATA partition for the presets`);
+  const presets = await gatherPresets(choice, medium);
+  const { files, shared } = presets;
+  if (
+    (files.size > 0 || choice.firstBootScript !== undefined) &&
+    !profile.layout.slots.some(({ role }) => role === "userdata")
+  ) {
+    throw new InstallError("usage", `${profile.layout.file} has no USERDATA partition for the presets or a script`);
   }
   const texts = new Map([[FILES.layout, profile.layoutText], ...files]);
   if (choice.firstBootScript !== undefined) texts.set(FILES.script, await readScript(choice.firstBootScript, shared));
   const signKey = choice.signKey === undefined ? undefined : await loadSignKey(choice.signKey);
   await checkBuilds(profile);
-  return { profile, texts, presets: shared, signKey };
+  return { profile, texts, presets, signKey };
 }
 
 async function readScript(path: string, presets: Presets): Promise<Buffer> {

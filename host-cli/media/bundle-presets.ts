@@ -1,4 +1,4 @@
-import { join, resolve } from "node:path";
+import { basename, join, resolve } from "node:path";
 import { InstallError } from "../../agent/errors.ts";
 import { normalMac, normalMachineId } from "../../agent/formats/machine-id.ts";
 import { SIGNATURE_SUFFIX } from "../../agent/formats/minisign.ts";
@@ -28,7 +28,10 @@ export interface PresetChoice {
 export interface BundlePresets {
   /** What goes into the bundle, by name. */
   readonly files: ReadonlyMap<string, Buffer>;
+  /** These and the next have each value in its normal spelling. */
   readonly shared: Presets;
+  /** What each machine adds, by its normal id. */
+  readonly machines: ReadonlyMap<string, Presets>;
 }
 
 interface PresetFile extends CheckedPresets {
@@ -47,15 +50,21 @@ export async function gatherPresets(choice: PresetChoice, { served }: { served: 
   const files = [...common, ...machines];
   const shared = mergePresets(common.map(({ presets }) => presets));
   const complete = choice.presetUrl === undefined;
+  const checked = checkPresets(shared, { complete: complete && machines.length === 0, served });
   const findings = [
     ...files,
-    checkPresets(shared, { complete: complete && machines.length === 0, served }),
+    checked,
     ...machines.map((machine) => checkMachine(shared, machine, { complete, served })),
   ];
   for (const problem of distinct(findings.flatMap(({ warnings }) => warnings))) warn(formatProblem(problem));
   rejectProblems(distinct(findings.flatMap(({ errors }) => errors)), "the presets");
   if (choice.factoryPasswordHash !== undefined) checkHashUse(choice.factoryPasswordHash, files);
-  return { files: new Map(files.map(({ name, content }) => [name, content])), shared };
+  const normal = ({ presets }: PresetFile): Presets => checkPresets(presets, { complete: false }).presets;
+  return {
+    files: new Map(files.map(({ name, content }) => [name, content])),
+    shared: checked.presets,
+    machines: new Map(machines.map((machine) => [normalMachineId(basename(machine.name)), normal(machine)])),
+  };
 }
 
 async function loadFile(name: string, path: string, factoryHash: string | undefined): Promise<PresetFile> {

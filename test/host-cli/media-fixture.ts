@@ -103,3 +103,17 @@ export function flipByte(path, offsetBytes) {
   writeSync(fd, Buffer.from([byte[0] ^ 1]), 0, 1, offsetBytes);
   closeSync(fd);
 }
+
+export async function partitionsOf(path) {
+  const { partitions, sectorsize } = JSON.parse(await run(["sfdisk", "--json", path])).partitiontable;
+  return partitions.map((part) => ({
+    ...part,
+    offsetBytes: part.start * sectorsize,
+    sizeBytes: part.size * sectorsize,
+  }));
+}
+
+export async function attachLoop(file, ...options) {
+  const path = (await run(["losetup", "--find", "--show", ...options, file])).trim();
+  return { path, [Symbol.asyncDispose]: () => run(["losetup", "--detach", path]) };
+}

@@ -1,0 +1,49 @@
+import { existsSync, rmSync, writeFileSync } from "node:fs";
+import { basename, dirname, join } from "node:path";
+import { renderManifest } from "../../agent/formats/manifest.ts";
+import { type SecretKey, SIGNATURE_SUFFIX } from "../../agent/formats/minisign.ts";
+import { note } from "../frame/output.ts";
+import { type Compression, compressFile } from "./compression.ts";
+import { readRange, sha256Of } from "./file-streams.ts";
+import { publishFiles } from "./output.ts";
+import { withSignature } from "./sign-key.ts";
+import { partsOf, splitFile } from "./split-files.ts";
+
+export const BLOCK_MAP_SUFFIX = ".bmap";
+export const CHECKSUMS_SUFFIX = ".sha256";
+
+export interface Shipping {
+  readonly compress?: Compression;
+  readonly level?: number;
+  readonly splitBytes?: number;
+  readonly signKey?: SecretKey;
+}
+
+/**
+ * Compresses and splits a finished raw image, and publishes the result beside `output` with its block map.
+ * The raw image's name is that of `output`, less the suffix that compression adds. Gives the files' names.
+ */
+export async function shipImage(raw: string, blockMap: string, output: string, shipping: Shipping): Promise<string[]> {
+  const { compress, level, splitBytes, signKey } = shipping;
+  if (compress) note(`Compressing with ${compress}`);
+  const whole = compress ? await compressFile(raw, compress, level) : raw;
+  const files = splitBytes === undefined ? [whole] : await splitFile(whole, splitBytes);
+  const mapFile = whole + BLOCK_MAP_SUFFIX;
+  writeFileSync(mapFile, blockMap);
+
+  // The block map has the checksums of a raw image, which saves hashing its holes.
+  const digests = new Map<string, string>();
+  for (const file of [...files.filter((file) => file !== raw), mapFile]) {
+    digests.set(basename(file), await sha256Of(readRange(file)));
+  }
+  const checksums = withSignature(basename(whole) + CHECKSUMS_SUFFIX, renderManifest(digests), signKey);
+  for (const [name, text] of Object.entries(checksums)) writeFileSync(join(dirname(raw), name), text);
+
+  const names = [...[...files, mapFile].map((file) => basename(file)), ...Object.keys(checksums)];
+  publishFiles(names.map((name) => [join(dirname(raw), name), join(dirname(output), name)]));
+  // What an earlier run left under this name would be joined with the new parts, or taken for them.
+  for (const path of [output, output + CHECKSUMS_SUFFIX + SIGNATURE_SUFFIX, ...partsOf(output)]) {
+    if (existsSync(path) && !names.includes(basename(path))) rmSync(path);
+  }
+  return names;
+}

@@ -1,0 +1,104 @@
+import { truncateSync, writeFileSync } from "node:fs";
+import { basename, dirname, join } from "node:path";
+import { applyPlan } from "../../agent/disk/apply.ts";
+import { type Device, openDevice } from "../../agent/disk/device.ts";
+import { toolsFor } from "../../agent/disk/filesystems.ts";
+import { InstallError } from "../../agent/errors.ts";
+import type { Extent } from "../../agent/formats/gpt.ts";
+import { roundUp } from "../../agent/formats/size.ts";
+import type { Plan } from "../../agent/plan/plan.ts";
+import type { Report } from "../../agent/report/events.ts";
+import { type Bundle, openBundle } from "../../agent/source/bundle.ts";
+import { folderSource } from "../../agent/source/folder.ts";
+import { warn } from "../frame/output.ts";
+import { startProgress } from "../frame/progress.ts";
+import { BLOCK_BYTES, blockMap } from "./block-map.ts";
+import { type BundleSummary, writeBundle } from "./bundle.ts";
+import { type BundleChoice, gatherBundle } from "./bundle-contents.ts";
+import { COMPRESSIONS, compressionOfName, requireLevel } from "./compression.ts";
+import { type Shipping, shipImage } from "./factory-files.ts";
+import { planImage, requireFactoryPresets } from "./factory-plan.ts";
+import { resolveOutput, workFolderIn } from "./output.ts";
+import type { Profile } from "./profile-folder.ts";
+
+interface FactoryChoice extends BundleChoice, Omit<Shipping, "signKey"> {
+  readonly output: string;
+  readonly sizeBytes?: number;
+  readonly sectorBytes: number;
+}
+
+interface FactoryImage extends BundleSummary {
+  readonly output: string;
+  readonly sizeBytes: number;
+  readonly sectorBytes: number;
+}
+
+/** Installs a bundle on a file, by the agent's own engine. */
+export async function makeFactoryImage(choice: FactoryChoice): Promise<FactoryImage> {
+  const compress = choice.compress ?? compressionOfName(choice.output);
+  requireLevel(compress, choice.level);
+  const suffix = compress ? COMPRESSIONS[compress].suffix : "";
+  const rawName = withoutSuffix(choice.output, suffix);
+  const output = resolveOutput(rawName + suffix, "file");
+  const tools = (profile: Profile): string[] => [...filesystemTools(profile), ...(compress ? [compress] : [])];
+  const contents = await gatherBundle(choice, { served: false, tools });
+  requireFactoryPresets(contents.presets);
+
+  using work = workFolderIn(dirname(output));
+  using staging = workFolderIn(work.path);
+  const summary = await writeBundle(contents, staging.path, {});
+  const bundle = await openBundle(folderSource(staging.path), {
+    profile: summary.profile,
+    trustKey: contents.signKey,
+    warn,
+  });
+  const raw = join(work.path, withoutSuffix(basename(output), suffix));
+  const sizeBytes = choice.sizeBytes && roundUp(choice.sizeBytes, BLOCK_BYTES);
+  const plan = planImage(bundle, contents.presets, { path: raw, sizeBytes, sectorBytes: choice.sectorBytes });
+
+  const map = await blockMap(raw, await writeImage(raw, plan, bundle));
+  const files = await shipImage(raw, map, output, { ...choice, compress, signKey: contents.signKey });
+  return { ...summary, output, files, sizeBytes: plan.sizeBytes, sectorBytes: plan.sectorBytes };
+}
+
+function withoutSuffix(path: string, suffix: string): string {
+  if (suffix !== "" && path.endsWith(suffix)) return path.slice(0, -suffix.length);
+  const named = compressionOfName(path);
+  if (named !== undefined)
+    throw new InstallError("usage", `${path} is named for ${named}, and --compress says otherwise`);
+  return path;
+}
+
+function filesystemTools({ layout }: Profile): string[] {
+  return toolsFor(layout.slots.flatMap(({ filesystem }) => filesystem?.type ?? []));
+}
+
+/** Gives every range that the engine wrote or zeroed. A flashed disk needs the zeros too, though they are holes here. */
+async function writeImage(path: string, plan: Plan, bundle: Bundle): Promise<Extent[]> {
+  writeFileSync(path, "");
+  truncateSync(path, plan.sizeBytes);
+  await using file = await openDevice(path, { writable: true, sectorBytes: plan.sectorBytes });
+  const ranges: Extent[] = [];
+  const device: Device = {
+    ...file,
+    write(offsetBytes, bytes): Promise<void> {
+      ranges.push({ offsetBytes, sizeBytes: bytes.length });
+      return file.write(offsetBytes, bytes);
+    },
+    zero(offsetBytes, sizeBytes): Promise<void> {
+      ranges.push({ offsetBytes, sizeBytes });
+      return file.zero(offsetBytes, sizeBytes);
+    },
+  };
+  const contents = [...plan.partitions.map(({ image }) => image), ...plan.espFiles.map(({ file }) => file)];
+  using progress = startProgress(
+    "Writing the image",
+    contents.reduce((sum, file) => sum + (file?.sizeBytes ?? 0), 0),
+  );
+  const report: Report = (event) => {
+    if (event.type === "progress") progress.update(event.doneBytes);
+    else if (event.type === "warning") warn(event.message);
+  };
+  await applyPlan(plan, { device, bundle, report });
+  return ranges;
+}

@@ -1,0 +1,51 @@
+import type { PublicKey } from "../../agent/formats/minisign.ts";
+import { FILES } from "../../agent/formats/profile.ts";
+import { note } from "../frame/output.ts";
+import { BOOT_MANIFEST } from "../media/boot-manifest.ts";
+import { checkFile, checkManifest, type Finding, openManifest } from "./manifest-check.ts";
+import type { FileBytes, Volume } from "./volume.ts";
+
+/** Reads a file from the medium's ESP, which is a volume of its own. */
+export type EspReader = (path: string) => Promise<FileBytes | undefined>;
+
+/** Checks every bundle on a volume, and the files that boot the installer. */
+export async function checkInstaller(
+  volume: Volume,
+  trustKey: PublicKey | undefined,
+  esp?: EspReader,
+): Promise<Finding[]> {
+  const findings = [];
+  for (const manifest of manifestsOn(volume)) {
+    note(`Checking the files of ${manifest}`);
+    findings.push(await checkManifest(volume, manifest, trustKey));
+  }
+  if (volume.read(BOOT_MANIFEST) !== undefined) findings.push(await checkBootFiles(volume, trustKey, esp));
+  else if (esp !== undefined || volume.read("stem-uki.efi") !== undefined) {
+    // With a key, leaving the list out must not be a way around it.
+    if (trustKey) findings.push(await checkManifest(volume, BOOT_MANIFEST, trustKey));
+    else note(`There is no ${BOOT_MANIFEST}, so the stem UKI is not checked`);
+  }
+  return findings.flat();
+}
+
+function manifestsOn(volume: Volume): string[] {
+  const below = (path: string): string[] =>
+    volume.folders(path).flatMap((name) => (name.startsWith(".") ? [] : [`${path}/${name}`]));
+  const bundles = [...below("images"), ...below("versions").flatMap(below)];
+  const isBundle = volume.read(FILES.manifest) !== undefined || bundles.length === 0;
+  return isBundle ? [FILES.manifest] : bundles.map((folder) => `${folder}/${FILES.manifest}`);
+}
+
+async function checkBootFiles(
+  volume: Volume,
+  trustKey: PublicKey | undefined,
+  esp: EspReader | undefined,
+): Promise<Finding[]> {
+  const { listed, findings } = await openManifest(volume, BOOT_MANIFEST, trustKey);
+  for (const [name, digest] of listed) {
+    if (!name.startsWith("EFI/")) findings.push(await checkFile(name, volume.read(name), digest));
+    else if (esp !== undefined) findings.push(await checkFile(name, await esp(`/${name}`), digest));
+    else note(`${name} is on the ESP and is not checked; name the whole device to check it too`);
+  }
+  return findings;
+}

@@ -1,0 +1,43 @@
+import { decodeHeader, decodeMbr, decodeTable, type Extent } from "../../agent/formats/gpt.ts";
+import { PARTITION_TYPES } from "../../agent/formats/partition-types.ts";
+import { tryRun } from "../../agent/system/run.ts";
+import { readBytes } from "../media/file-streams.ts";
+
+const MBR_ESP_TYPE = 0xef;
+
+export interface Table {
+  readonly sectorBytes: number;
+  readonly partitions: readonly (Extent & { readonly isEsp: boolean })[];
+}
+
+/** An image file does not say what its sectors are, and an ISO in a drive has a table for sectors other than the drive's. */
+export async function probeTable(medium: string): Promise<Table> {
+  for (const sectorBytes of [512, 4096]) {
+    const header = decodeHeader(await readBytes(medium, sectorBytes, sectorBytes), sectorBytes);
+    if (header === undefined) continue;
+    const entries = await readBytes(medium, header.entries.offsetBytes, header.entries.sizeBytes);
+    const partitions = decodeTable(header, entries, sectorBytes)?.partitions ?? [];
+    return {
+      sectorBytes,
+      partitions: partitions.map((part) => ({ ...part, isEsp: part.typeGuid === PARTITION_TYPES.esp })),
+    };
+  }
+  const partitions = decodeMbr(await readBytes(medium, 0, 512), 512) ?? [];
+  return { sectorBytes: 512, partitions: partitions.map((part) => ({ ...part, isEsp: part.type === MBR_ESP_TYPE })) };
+}
+
+export async function probeFilesystem(medium: string, offsetBytes: number): Promise<{ type?: string; label?: string }> {
+  const argv = [
+    "blkid",
+    "--probe",
+    "--usages",
+    "filesystem",
+    "--output",
+    "export",
+    "--offset",
+    String(offsetBytes),
+    medium,
+  ];
+  const report = (await tryRun(argv)).stdout.toString();
+  return { type: /^TYPE=(.*)$/m.exec(report)?.[1], label: /^LABEL=(.*)$/m.exec(report)?.[1] };
+}
