@@ -77,10 +77,11 @@ function parseExtents(table: string, blockBytes: number, volumeOffsetBytes: numb
 
 async function inspect(medium: string, argv: readonly string[]): Promise<string> {
   const { status, stdout, stderr } = await tryRun(argv);
-  if (status !== 0) throw damaged(medium, stderr.trim().split("\n").at(-1) ?? "");
-  return stdout.toString();
+  if (status === 0) return stdout.toString();
+  const lines = stderr.trim().split("\n");
+  throw damaged(medium, lines.find((line) => /FAILURE|SORRY/.test(line)) ?? lines.at(-1) ?? "");
 }
 
 function damaged(medium: string, cause: string): InstallError {
-  return new InstallError("integrity", `the filesystem on ${medium} is damaged`, { details: [cause] });
+  return new InstallError("integrity", `the filesystem on ${medium} is damaged or cut short`, { details: [cause] });
 }

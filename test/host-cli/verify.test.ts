@@ -125,7 +125,7 @@ test.each([
   ["absent", 2, "cannot read absent: it does not exist"],
   ["presets", 3, "holds no install"],
   ["profiles", 3, "manifest: it is missing"],
-  ["short-iso", 3, ROOT],
+  ["short-iso", 3, "short-iso is damaged or cut short"],
   ["short-factory", 3, "it ends before its last partition does"],
 ])("%s is not a medium", async (media, exitCode, message) => {
   write(at("short-iso"), readFileSync(at("iso")).subarray(0, MIB));
