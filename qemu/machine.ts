@@ -9,6 +9,8 @@ export interface Disk {
   /** Lowest boots first. Once one device has an index, OVMF drops the boot entries of those that have none. */
   readonly bootIndex?: number;
   readonly readOnly?: boolean;
+  /** Makes the disk slow, so that a test has time to interrupt a write. */
+  readonly writeBytesPerSecond?: number;
 }
 
 interface Card {
@@ -42,8 +44,6 @@ export interface Machine {
   readonly dmiSerial?: string;
   /** Enforces Secure Boot, with OVMF's snakeoil test key as the only trusted one. */
   readonly secureBoot?: boolean;
-  /** Hands a UKI to the firmware, which starts it before any disk. The arguments replace those built in. */
-  readonly uki?: { readonly path: string; readonly arguments: string };
   /** Ends the VM where it would have rebooted. */
   readonly noReboot?: boolean;
   readonly extraArguments?: readonly string[];
@@ -84,7 +84,6 @@ export function qemuCommand(machine: Machine, host: HostSide): string[] {
     ...["-drive", options("if=pflash", { format: "raw", readonly: "on", file: firmware(machine).code })],
     ...["-drive", options("if=pflash", { format: "raw", file: host.nvramPath })],
     ...(machine.dmiSerial === undefined ? [] : ["-smbios", options("type=1", { serial: machine.dmiSerial })]),
-    ...(machine.uki ? ["-kernel", machine.uki.path, "-append", machine.uki.arguments] : []),
     ...(machine.noReboot ? ["-no-reboot"] : []),
     ...(usesUsb ? ["-device", "qemu-xhci"] : []),
     ...machine.disks.flatMap(diskArguments),
@@ -124,6 +123,7 @@ function diskArguments(disk: Disk, index: number): string[] {
       format: "raw",
       cache: "unsafe",
       readonly: readOnly ? "on" : "off",
+      "throttling.bps-write": disk.writeBytesPerSecond,
     }),
     "-device",
     options(devices[disk.bus], {

@@ -52,9 +52,8 @@ export async function profileOptions(folder, { profile = "bamboo", presets }) {
   return [...options, "--preset-values", writeFile(mkdtempSync(join(folder, "presets-")), "preset_values", text)];
 }
 
-/** TEST_STEM_UKI spares the rebuild that follows each change to the agent, while you work on something else. */
-export async function stemUki() {
-  return process.env.TEST_STEM_UKI ?? (await cachedStemUki({ kernelArgs: EMULATION_KERNEL_ARGUMENTS }));
+export function stemUki(kernelArguments = "") {
+  return cachedStemUki({ kernelArgs: `${EMULATION_KERNEL_ARGUMENTS} ${kernelArguments}`.trim() });
 }
 
 /** Runs `usb create` on a file, and gives a disk for `startVm`. */
