@@ -85,7 +85,7 @@ function espFaults(esp: Slot | undefined, files: readonly EspFile[]): Fault[] {
     else if (names.some((name) => name.length > 255 || /["*:<>?|[\]\p{Cc}]|[. ]$|%\w+%/u.test(name))) {
       faults.push([file, `${quoted(file.path)} is not a path that FAT can hold`]);
     }
-    if (/^\/gardenhouse(?:\/manifest|\/receipt\.json)?$/i.test(file.path)) {
+    if (/^\/gardenhouse(?:\/manifest(?:\.minisig)?|\/chunk_index|\/receipt\.json)?$/i.test(file.path)) {
       faults.push([file, `${file.path} is kept for the install's own records`]);
     }
     if (file.sizeBytes >= 4 * GIB) faults.push([file, `${file.name} is too large for FAT`]);

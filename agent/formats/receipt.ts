@@ -3,21 +3,15 @@ import { parseVersionedJson } from "./json.ts";
 
 const FORMAT = 1;
 
-export const RECEIPT_PATH = "/gardenhouse/receipt.json";
-export const INSTALLED_MANIFEST_PATH = "/gardenhouse/manifest";
+/** The ESP's folder for the receipt, and for the bundle's manifest, signature and chunk index. */
+export const RECORDS_FOLDER = "/gardenhouse";
+export const RECEIPT_PATH = `${RECORDS_FOLDER}/receipt.json`;
 
 const contentSchema = z.object({
-  /** The file's name in the bundle. */
+  /** The file as the manifest lists it. */
   name: z.string(),
+  /** Its size on the disk, so after decompression. */
   sizeBytes: z.int().nonnegative(),
-  /** With `pieceBytes`, `digest` is the SHA-256 of the pieces' hex digests, one a line. Without, it is the file's own. */
-  pieceBytes: z
-    .int()
-    .positive()
-    .max(2 ** 26)
-    .multipleOf(4096)
-    .optional(),
-  digest: z.string().regex(/^(?:[0-9a-f]{64}){1,2}$/),
 });
 
 const receiptSchema = z.object({
@@ -56,7 +50,6 @@ const receiptSchema = z.object({
 });
 
 export type Receipt = z.infer<typeof receiptSchema>;
-export type ReceiptContent = z.infer<typeof contentSchema>;
 
 export function parseReceipt(bytes: Uint8Array, file: string): Receipt {
   return parseVersionedJson(bytes, file, receiptSchema, FORMAT);

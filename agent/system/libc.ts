@@ -10,7 +10,10 @@ const PUNCH_HOLE_KEEP_SIZE = 3;
 const POSIX_FADV_DONTNEED = 4;
 const AT_FDCWD = -100;
 const RENAME_EXCHANGE = 2;
-const PAGE_BYTES = 4096;
+const LOCK_EXCLUSIVE_NONBLOCKING = 6;
+const FS_IOC_SETFLAGS = 0x40086602;
+
+export const PAGE_BYTES = 4096;
 
 const { symbols: libc } = dlopen("libc.so.6", {
   ioctl: { args: ["i32", "u64", "ptr"], returns: "i32" },
@@ -18,6 +21,7 @@ const { symbols: libc } = dlopen("libc.so.6", {
   fallocate: { args: ["i32", "i32", "i64", "i64"], returns: "i32" },
   posix_fadvise: { args: ["i32", "i64", "i64", "i32"], returns: "i32" },
   renameat2: { args: ["i32", "ptr", "i32", "ptr", "u32"], returns: "i32" },
+  flock: { args: ["i32", "i32"], returns: "i32" },
   __errno_location: { args: [], returns: "ptr" },
 });
 
@@ -61,6 +65,20 @@ export function dropCachedPages(fd: number, offsetBytes: number, sizeBytes: numb
 export function exchangePaths(first: string, second: string): boolean {
   const [from, to] = [Buffer.from(`${first}\0`), Buffer.from(`${second}\0`)];
   return libc.renameat2(AT_FDCWD, from, AT_FDCWD, to, RENAME_EXCHANGE) === 0;
+}
+
+/** Takes a file's advisory lock, which ends when it is closed. False where someone else holds it. */
+export function tryLock(fd: number): boolean {
+  return libc.flock(fd, LOCK_EXCLUSIVE_NONBLOCKING) === 0 || lastError() !== "EAGAIN";
+}
+
+/** Clears the flag with which efivarfs guards a variable against `rm -r`. */
+export function makeMutable(fd: number): void {
+  libc.ioctl(fd, FS_IOC_SETFLAGS, new BigUint64Array(1));
+}
+
+export function isAligned(bytes: Buffer): boolean {
+  return bytes.length > 0 && Number(ptr(bytes)) % PAGE_BYTES === 0;
 }
 
 /** Zeroed memory that O_DIRECT accepts, and that worker threads can share. */

@@ -1,0 +1,86 @@
+import { openDevice, readBytes } from "../disk/device.ts";
+import { messageOf } from "../errors.ts";
+import type { GptPartition } from "../formats/gpt.ts";
+import { digestOf } from "../formats/manifest.ts";
+import { PARTITION_TYPES } from "../formats/partition-types.ts";
+import type { AFTER_ACTIONS } from "../formats/preset-keys.ts";
+import { FALLBACK_LOADER_PATH } from "../formats/profile.ts";
+import { KIB } from "../formats/size.ts";
+import { ensureBootEntry, hasUefi, setBootNext } from "../machine/boot-entry.ts";
+import { mayHandOver } from "../machine/handover.ts";
+import type { Eligible } from "../plan/eligibility.ts";
+import { run } from "../system/run.ts";
+import type { Prepared } from "./prepare.ts";
+import type { Session } from "./session.ts";
+
+/** Enough of USERDATA to hold the superblock of ext4, xfs or btrfs, which changes when it is mounted. */
+const SUPERBLOCK_AREA_BYTES = 128 * KIB;
+/** A serial line is still sending when the call to write it has returned. */
+const CONSOLE_DRAIN_MS = 500;
+
+export type After = (typeof AFTER_ACTIONS)[number];
+
+/** Points the firmware at the disk. Gives what to do next, which is to stay where a reboot would only loop. */
+export async function arrangeBoot(
+  session: Session,
+  prepared: Omit<Prepared, "dataDisks">,
+  after: After,
+): Promise<After> {
+  const { target, plan, reinstall } = prepared;
+  const restarting = after === "reboot" || after === "poweroff";
+  // A loop device or a file is not this machine's to boot.
+  if (target.disk.kind === "loop" || target.disk.kind === "file" || (plan === undefined && !restarting)) return after;
+  const pointed = await pointFirmware(session, prepared, restarting);
+  if (after !== "reboot" || !session.options.boot) return after;
+  // After a first install the firmware may find the fallback loader by itself, and the next run would stop if not.
+  if (plan ? pointed || reinstall !== "always" : pointed && (await handoversBearFruit(target))) return after;
+  session.warn(
+    "a reboot would only start the installer again; remove its medium, or put the disk first in the boot order",
+  );
+  return "shell";
+}
+
+async function pointFirmware(
+  { report, warn }: Session,
+  { target, plan }: Omit<Prepared, "dataDisks">,
+  bootNext: boolean,
+): Promise<boolean> {
+  const { table, receipt } = target.state;
+  const isEsp = ({ typeGuid }: GptPartition): boolean => typeGuid === PARTITION_TYPES.esp;
+  const esp = (plan ?? table)?.partitions.find(isEsp);
+  if (!hasUefi() || esp === undefined) {
+    warn("this machine was not started by UEFI, so no boot entry was added");
+    return false;
+  }
+  report({ type: "stage", stage: "boot", message: `telling the firmware to start ${target.disk.path}` });
+  const erased = plan ? [esp, ...(table?.partitions.filter(isEsp) ?? [])].map(({ uuid }) => uuid) : [];
+  try {
+    const loaderPath = (plan ?? receipt)?.loaderPath ?? FALLBACK_LOADER_PATH;
+    const entry = await ensureBootEntry({ diskPath: target.disk.path, esp, loaderPath }, [...new Set(erased)]);
+    if (bootNext) await setBootNext(entry);
+    return true;
+  } catch (error) {
+    warn(`cannot add a UEFI boot entry (${messageOf(error)}); the firmware can still start ${FALLBACK_LOADER_PATH}`);
+    return false;
+  }
+}
+
+async function handoversBearFruit({ disk, state: { receipt } }: Eligible): Promise<boolean> {
+  const userdata = receipt?.partitions.find(({ role }) => role === "userdata");
+  if (userdata === undefined) return true;
+  try {
+    await using device = await openDevice(disk.path, { writable: false });
+    return mayHandOver(digestOf(await readBytes(device, userdata.offsetBytes, SUPERBLOCK_AREA_BYTES)).slice(0, 16));
+  } catch {
+    // Without room for the count, booting the machine matters more than catching a loop.
+    return true;
+  }
+}
+
+export async function carryOut({ options, operator }: Session, after: After): Promise<void> {
+  if (after !== "reboot" && after !== "poweroff") return;
+  operator.show(after === "reboot" ? "stem: rebooting" : "stem: switching off");
+  await Bun.sleep(CONSOLE_DRAIN_MS);
+  // An initramfs has no init to ask.
+  await run(options.boot ? [after, "-f"] : [after]);
+}

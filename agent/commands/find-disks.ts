@@ -1,0 +1,84 @@
+import { InstallError } from "../errors.ts";
+import { parseDataDisks } from "../formats/preset-zfs.ts";
+import { type Presets, presetValue } from "../formats/presets.ts";
+import type { Selector } from "../formats/selector.ts";
+import { settleDisks } from "../machine/settle.ts";
+import { type Choice, chooseDisk, type ReinstallMode } from "../plan/choose-disk.ts";
+import { claimDataDisks, type DataClaim, TooFewDisks } from "../plan/data-disks.ts";
+import { type Candidate, type Eligible, isEligible } from "../plan/eligibility.ts";
+import { poll } from "../system/parallel.ts";
+import { pickDisk } from "./picker.ts";
+import type { Session } from "./session.ts";
+import { surveyDisks } from "./survey.ts";
+
+/** Repeats a search while a late disk could still change its answer. The others then get time to arrive too. */
+async function waitForDisks<T>(
+  session: Session,
+  search: () => Promise<T>,
+  lacking: (answer: T) => InstallError | undefined,
+): Promise<T> {
+  const first = await search();
+  const lack = lacking(first);
+  if (lack === undefined || session.waitMs === 0) return first;
+  session.report({ type: "note", message: `${lack.message}; waiting up to ${session.waitMs / 1000} s for more disks` });
+  const arrived = await poll(session.waitMs, async () => (lacking(await search()) ? undefined : true), 1000);
+  if (arrived && session.options.boot) await settleDisks();
+  return search();
+}
+
+export async function findTarget(
+  session: Session,
+  selector: Selector | undefined,
+  reinstall: ReinstallMode,
+  mayAsk: boolean,
+): Promise<Eligible> {
+  const search = async (): Promise<{ candidates: Candidate[]; choice: Choice }> => {
+    try {
+      const candidates = await surveyDisks(selector);
+      return { candidates, choice: chooseDisk(candidates, selector, reinstall) };
+    } catch (error) {
+      if (!(error instanceof InstallError && error.kind === "target")) throw error;
+      return { candidates: [], choice: { refusal: error, absent: true } };
+    }
+  };
+  const { candidates, choice } = await waitForDisks(session, search, ({ choice }) =>
+    "refusal" in choice && choice.absent ? choice.refusal : undefined,
+  );
+  if ("target" in choice) return choice.target;
+  const eligible = candidates.filter(isEligible);
+  const picked = mayAsk && eligible.length > 0 ? await pickDisk(session, eligible, choice.refusal) : undefined;
+  if (picked === undefined) throw choice.refusal;
+  return picked;
+}
+
+export async function findDataDisks(
+  session: Session,
+  presets: Presets,
+  target: Eligible,
+  reinstall: ReinstallMode,
+): Promise<DataClaim> {
+  const selectors = parseDataDisks(presetValue(presets, "ZFS_DATA_DISKS") ?? "");
+  if (selectors.length === 0) return { disks: [], values: {} };
+  const search = async (): Promise<DataClaim | InstallError> => {
+    try {
+      const all = selectors.some(({ path }) => path === undefined) ? await surveyDisks(undefined) : [];
+      const selections = await Promise.all(
+        selectors.map(async (selector) => ({ selector, candidates: selector.path ? await surveyPath(selector) : all })),
+      );
+      const topology = presetValue(presets, "ZFS_TOPOLOGY");
+      return claimDataDisks({ selections, topology, target, reinstall, newUuid: () => crypto.randomUUID() });
+    } catch (error) {
+      if (error instanceof TooFewDisks) return error;
+      throw error;
+    }
+  };
+  const claim = await waitForDisks(session, search, (answer) => (answer instanceof InstallError ? answer : undefined));
+  if (claim instanceof InstallError) throw claim;
+  return claim;
+}
+
+function surveyPath(selector: Selector): Promise<Candidate[]> {
+  return surveyDisks(selector).catch((error: unknown) =>
+    error instanceof InstallError && error.kind === "target" ? [] : Promise.reject(error),
+  );
+}

@@ -1,0 +1,80 @@
+import { z } from "zod";
+import { openDevice } from "../disk/device.ts";
+import { toolsFor } from "../disk/filesystems.ts";
+import { verifyInstalled } from "../disk/installed.ts";
+import { InstallError } from "../errors.ts";
+import { REINSTALL_MODES } from "../formats/preset-keys.ts";
+import { type Presets, presetValue, presetValues, renderPresets } from "../formats/presets.ts";
+import { parseSelector, type Selector } from "../formats/selector.ts";
+import { chooseAction, type ReinstallMode } from "../plan/choose-disk.ts";
+import type { DataDisk } from "../plan/data-disks.ts";
+import type { Eligible } from "../plan/eligibility.ts";
+import { INSTALLED_SCRIPT, type Plan, planDisk } from "../plan/plan.ts";
+import { summarize } from "../plan/summary.ts";
+import type { Bundle } from "../source/bundle.ts";
+import { requireTools } from "../system/tools.ts";
+import { findDataDisks, findTarget } from "./find-disks.ts";
+import type { Session } from "./session.ts";
+
+/** All that an install needs to look at a disk. */
+export const INSPECTION_TOOLS = ["lsblk", "blkid", "mcopy"];
+
+/** There is no plan for a disk that is to be left alone. */
+export interface Prepared {
+  readonly target: Eligible;
+  readonly plan?: Plan;
+  readonly dataDisks: readonly DataDisk[];
+  readonly reinstall: ReinstallMode;
+}
+
+export function targetSelector({ options }: Session, presets: Presets = new Map()): Selector | undefined {
+  const text = options.target ?? presetValue(presets, "INSTALL_TARGET");
+  return text === undefined ? undefined : parseSelector(text, { relativePaths: !options.boot });
+}
+
+/** Chooses the disks and makes the plan. It writes nothing. */
+export async function prepare(session: Session, bundle: Bundle, presets: Presets, mayAsk: boolean): Promise<Prepared> {
+  const { options, report } = session;
+  if (!bundle.signedBy)
+    report({ type: "note", message: "there is no trust key, so the bundle is checked but not authenticated" });
+  requireTools(toolsFor(bundle.layout.slots.flatMap(({ filesystem }) => filesystem?.type ?? [])));
+  const reinstall =
+    options.reinstall ?? z.enum(REINSTALL_MODES).parse(presetValue(presets, "INSTALL_REINSTALL") ?? "no");
+  const target = await findTarget(session, targetSelector(session, presets), reinstall, mayAsk);
+  const action = chooseAction(target.state, reinstall, bundle);
+  if (action === "leave" || (action === "keep-if-sound" && (await isSound(session, target)))) {
+    return { target, dataDisks: [], reinstall };
+  }
+
+  const keepsData = action !== "erase";
+  // With USERDATA kept, no first boot will follow, so there is nothing to claim disks for.
+  const claim = keepsData ? { disks: [], values: {} } : await findDataDisks(session, presets, target, reinstall);
+  const values: Record<string, string> = { ...presetValues(presets), ...claim.values };
+  if (bundle.script) values.FIRST_BOOT_SCRIPT ||= INSTALLED_SCRIPT;
+  if (options.reportUrl && bundle.layout.slots.some(({ role }) => role === "userdata"))
+    values.INSTALL_REPORT_URL = options.reportUrl;
+  const plan = planDisk({
+    ...target,
+    bundle,
+    keepsData,
+    userdata: {
+      presets: Object.keys(values).length > 0 ? renderPresets(values, "rendered") : undefined,
+      encryptable: values.HOMECRYPT === "yes",
+    },
+    now: new Date(),
+    newUuid: () => crypto.randomUUID(),
+  });
+  report({ type: "plan", plan: summarize({ plan, bundle, target, dataDisks: claim.disks, presets }) });
+  return { target, plan, dataDisks: claim.disks, reinstall };
+}
+
+async function isSound({ report, warn }: Session, { disk }: Eligible): Promise<boolean> {
+  report({ type: "stage", stage: "check", message: `this bundle is on ${disk.path} already; checking it` });
+  await using device = await openDevice(disk.path, { writable: false });
+  const faults = await verifyInstalled(device, {}).then(
+    ({ files }) => files.filter(({ status }) => status !== "ok").map(({ name, status }) => `${name} is ${status}`),
+    (error: unknown) => (error instanceof InstallError ? [error.message] : Promise.reject(error)),
+  );
+  for (const fault of faults) warn(`${fault}; repairing the install`);
+  return faults.length === 0;
+}

@@ -1,0 +1,80 @@
+import { digestOf } from "../formats/manifest.ts";
+import { type BundleFile, type Piece, pieceBytesOf, piecesOf } from "../formats/pieces.ts";
+import { MIB, roundUp } from "../formats/size.ts";
+import { pieceHasher } from "../source/hash-threads.ts";
+import { readPieces } from "../source/pieces.ts";
+import type { Source } from "../source/source.ts";
+import { borrowLanes } from "../system/buffers.ts";
+import { PAGE_BYTES } from "../system/libc.ts";
+import { inParallel } from "../system/parallel.ts";
+import { writeChecked, writeExtents } from "./checked-write.ts";
+import type { Device } from "./device.ts";
+
+/** A disk's cache is emptied on the way, so that the last flush has little to do and a power cut loses little. */
+const FLUSH_EVERY_BYTES = 64 * MIB;
+
+export interface PlacedImage {
+  readonly file: BundleFile;
+  readonly offsetBytes: number;
+}
+
+interface Copying {
+  readonly source: Source;
+  readonly signal: AbortSignal;
+  readonly advance: (sizeBytes: number) => void;
+  readonly warn: (message: string) => void;
+}
+
+/** The pieces of an image that the device does not hold. Without an index, that is all of them or none. */
+export async function piecesLacking(
+  device: Device,
+  { file, offsetBytes }: PlacedImage,
+  advance: (sizeBytes: number) => void = () => {},
+): Promise<Piece[]> {
+  const pieces = piecesOf(file);
+  const whole = file.index ? undefined : new Bun.CryptoHasher(file.digest.algorithm);
+  const hash = pieceHasher(whole ? 0 : pieces.length);
+  const held = new Set<Piece>();
+  const queue = pieces.values();
+  using lanes = borrowLanes(pieceBytesOf(file), whole ? 1 : pieces.length);
+  await inParallel(lanes, async (lane) => {
+    for (const piece of queue) {
+      const data = lane.data.subarray(0, piece.sizeBytes);
+      await device.read(offsetBytes + piece.offsetBytes, data);
+      if (whole) whole.update(data);
+      else if ((await hash({ data })) === piece.sha256) held.add(piece);
+      advance(piece.sizeBytes);
+    }
+  });
+  return whole?.digest("hex") === file.digest.hex ? [] : pieces.filter((piece) => !held.has(piece));
+}
+
+/** Writes these pieces of an image, and reads each one back. */
+export async function writeImage(
+  device: Device,
+  image: PlacedImage,
+  pieces: readonly Piece[],
+  copying: Copying,
+): Promise<void> {
+  const { file, offsetBytes } = image;
+  if (pieces.length === 0) return;
+  // The index tells which pieces are zeros, so a server is not asked for them.
+  const zeroDigest = copying.source.remote && file.index && digestOf(Buffer.alloc(file.index.pieceBytes));
+  const { zeros = [], rest = [] } = Object.groupBy(pieces, ({ sha256 }) =>
+    sha256 && sha256 === zeroDigest ? "zeros" : "rest",
+  );
+  let [unflushedBytes, flushing] = [0, false];
+
+  await readPieces({ ...copying, file, pieces: rest }, async (piece, { data, spare }) => {
+    const padded = data.subarray(0, roundUp(piece.sizeBytes, PAGE_BYTES)).fill(0, piece.sizeBytes);
+    await writeChecked(device, offsetBytes + piece.offsetBytes, padded, spare);
+    copying.advance(piece.sizeBytes);
+    unflushedBytes += piece.sizeBytes;
+    if (flushing || unflushedBytes < FLUSH_EVERY_BYTES) return;
+    [unflushedBytes, flushing] = [0, true];
+    await device.flush();
+    flushing = false;
+  });
+  const extents = zeros.map((piece) => ({ offsetBytes: offsetBytes + piece.offsetBytes, sizeBytes: piece.sizeBytes }));
+  await writeExtents(device, extents, async (_, into) => copying.advance(into.fill(0).length));
+}

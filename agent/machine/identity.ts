@@ -1,0 +1,45 @@
+import { existsSync, readdirSync, realpathSync } from "node:fs";
+import { printable } from "../errors.ts";
+import { normalMac } from "../formats/machine-id.ts";
+import { readFact } from "../system/files.ts";
+
+const ETHERNET = "1";
+
+/** What vendors leave in DMI in place of a serial or a UUID. */
+const PLACEHOLDERS = [
+  /^(?:[-0. ]*|[-f]+|x+|0?123456789?0?|03000200-0400-0500-0006-000700080009)$/i,
+  /^(?:oem|default(?: string)?|not (?:specified|applicable|available|settable|present)|none|n\/?a|unknown|invalid|empty)$/i,
+  /o\.?e\.?m\.|serial ?n(?:umber|o)/i,
+];
+
+export interface Identity {
+  /** Of the wired, physical interfaces, in the order of their bus addresses. */
+  readonly macs: readonly string[];
+  readonly serial?: string;
+  readonly uuid?: string;
+}
+
+export function isPlaceholder(text: string): boolean {
+  return PLACEHOLDERS.some((pattern) => pattern.test(text.trim()));
+}
+
+export async function readIdentity(): Promise<Identity> {
+  const { system } = await import("systeminformation/linux/system");
+  const { serial = "", uuid = "" } = await system();
+  const real = (text: string): string | undefined => (isPlaceholder(text) ? undefined : printable(text.trim()));
+  return { macs: wiredMacs(), serial: real(serial), uuid: real(uuid) };
+}
+
+/** From sysfs, because systeminformation's order changes from boot to boot. */
+export function wiredMacs(folder = "/sys/class/net"): string[] {
+  const interfaces = (existsSync(folder) ? readdirSync(folder) : []).map((name) => `${folder}/${name}`);
+  return interfaces
+    .filter((path) => existsSync(`${path}/device`) && readFact(`${path}/type`) === ETHERNET)
+    .filter((path) => !existsSync(`${path}/wireless`) && !existsSync(`${path}/phy80211`))
+    .map((path) => ({
+      place: `${realpathSync(`${path}/device`)} ${path}`,
+      mac: normalMac(readFact(`${path}/address`)),
+    }))
+    .sort((a, b) => (a.place < b.place ? -1 : 1))
+    .flatMap(({ mac }) => mac ?? []);
+}

@@ -1,0 +1,17 @@
+import { CommanderError } from "commander";
+import { createAgentProgram } from "./cli.ts";
+import { cleanUpOnExit } from "./system/cleanup.ts";
+
+const USAGE_EXIT_CODE = 2;
+
+cleanUpOnExit();
+// A reader that leaves, such as `head`, must not stop an install halfway.
+for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
+try {
+  await createAgentProgram().parseAsync();
+} catch (error) {
+  if (!(error instanceof CommanderError)) throw error;
+  process.exitCode = error.exitCode === 0 ? 0 : USAGE_EXIT_CODE;
+}
+// An unanswered report would otherwise keep the program alive.
+process.stdout.write("", () => process.exit());

@@ -1,0 +1,135 @@
+import { InstallError } from "../errors.ts";
+import { between, endOf, subtractExtents } from "../formats/extents.ts";
+import { ENTRIES_BYTES, type Extent, type GptPartition, tablePlaces } from "../formats/gpt.ts";
+import type { ResolvedLayout, Slot } from "../formats/layout-resolve.ts";
+import { isSystemType, PARTITION_TYPES } from "../formats/partition-types.ts";
+import { formatSize, MIB, roundDown, roundUp } from "../formats/size.ts";
+import type { DiskState } from "./disk-state.ts";
+import { type Placement, usableArea, wantedBytes } from "./placement.ts";
+
+const MOST_PARTITIONS = 128;
+const SHRINK_STEPS = 32;
+
+function holdsData({ role }: Pick<Slot, "role">): boolean {
+  return role === "userdata" || role === "data";
+}
+
+/** Whether a disk has data for keep-data to keep. A damaged install is known by its partitions' labels alone. */
+export function hasDataToKeep(layout: ResolvedLayout, { kind, table, keepingData }: DiskState): boolean {
+  if (kind !== "foreign" || table === undefined) return kind === "installed" || keepingData === true;
+  const labels = ["USERDATA", ...layout.slots.filter(holdsData).map(({ label }) => label.toUpperCase())];
+  return table.partitions.some(({ label }) => labels.includes(label.toUpperCase()));
+}
+
+/**
+ * Fits the new system into the gaps between the data partitions. It does not look at where the old system lay,
+ * so a run that was cut off, and has forgotten that, comes to the same places.
+ */
+export function placeAroundData(layout: ResolvedLayout, state: DiskState, path: string): Placement {
+  const kept = keptPartitions(layout, state);
+  checkKept(kept, state, path);
+  const slots = slotsToPlace(layout, kept);
+  const gaps = subtractExtents([usableArea(state.geometry, layout.alignBytes)], kept);
+  const numbers = Array.from({ length: MOST_PARTITIONS }, (_, index) => index + 1).filter((number) =>
+    kept.every((partition) => partition.number !== number),
+  );
+  // A slot's room to grow gives way, a little at a time, as long as its image fits.
+  for (let step = SHRINK_STEPS; step >= 0 && slots.length <= numbers.length; step--) {
+    const extents = firstFit(slots, gaps, layout, (slot) => shrunkBytes(slot, layout, step / SHRINK_STEPS));
+    if (extents === undefined) continue;
+    const placed = [...extents].map(([slot, extent]) => ({
+      slot,
+      number: numbers[slots.indexOf(slot)] ?? 0,
+      ...extent,
+    }));
+    return {
+      placed,
+      kept,
+      notes: step < SHRINK_STEPS ? ["the system's slots are made smaller, to fit around the data"] : [],
+    };
+  }
+  const sum = (sizes: readonly number[]): string => formatSize(sizes.reduce((total, size) => total + size, 0));
+  throw new InstallError("target", `the new images do not fit around the data on ${path}`, {
+    details: [
+      `they need ${sum(slots.map((slot) => shrunkBytes(slot, layout, 0)))}, and the gaps hold ${sum(gaps.map(({ sizeBytes }) => sizeBytes))}`,
+      ...kept.map(
+        ({ label, sizeBytes, offsetBytes }) => `kept: ${label}, ${formatSize(sizeBytes)} at ${formatSize(offsetBytes)}`,
+      ),
+    ],
+    hint: "save the data elsewhere, then use --reinstall wipe",
+  });
+}
+
+/** All but the ESP and the OS images. The receipt knows best which those are. */
+function keptPartitions({ slots }: ResolvedLayout, { table, receipt }: DiskState): Placement["kept"] {
+  const roleOf = ({ offsetBytes, typeGuid, label }: GptPartition): Slot["role"] => {
+    const recorded = receipt?.partitions.find((old) => old.offsetBytes === offsetBytes && old.typeGuid === typeGuid);
+    if (recorded && holdsData(recorded)) return recorded.role;
+    if (label.toUpperCase() === "USERDATA") return "userdata";
+    const slot = slots.find((one) => one.label === label && one.typeGuid === typeGuid);
+    if (recorded === undefined && slot && holdsData(slot)) return slot.role;
+    const replaced = typeGuid === PARTITION_TYPES.esp || isSystemType(typeGuid) || (recorded && slot?.image);
+    return replaced ? "system" : "data";
+  };
+  return (table?.partitions ?? []).flatMap((partition) => {
+    const role = roleOf(partition);
+    return role === "userdata" || role === "data" ? [{ ...partition, role, kept: true } as const] : [];
+  });
+}
+
+function checkKept(kept: readonly GptPartition[], { geometry }: DiskState, path: string): void {
+  const { primary, backup } = tablePlaces(geometry);
+  const misfit = kept.find(
+    (one) =>
+      one.number > MOST_PARTITIONS ||
+      one.offsetBytes < primary.entriesAt + 2 * ENTRIES_BYTES ||
+      endOf(one) > backup.entriesAt,
+  );
+  if (misfit === undefined) return;
+  throw new InstallError(
+    "target",
+    `cannot keep partition ${misfit.number} of ${path}: it is in the partition table's way`,
+  );
+}
+
+/** Each kept partition stands for at most one of the layout's lines. */
+function slotsToPlace({ slots }: ResolvedLayout, kept: Placement["kept"]): Slot[] {
+  const unclaimed = new Set(kept);
+  return slots.filter((slot) => {
+    const match = [...unclaimed].find((one) =>
+      slot.role === "userdata" ? one.role === "userdata" : one.label === slot.label,
+    );
+    return !(match && holdsData(slot) && unclaimed.delete(match));
+  });
+}
+
+/** A spare slot stays as large as the image that an update would replace. */
+function shrunkBytes(slot: Slot, layout: ResolvedLayout, share: number): number {
+  const fullBytes = wantedBytes(slot, layout);
+  const image = slot.image ?? layout.slots.find((one) => one.image && one.typeGuid === slot.typeGuid)?.image;
+  if (slot.role !== "system" || image === undefined) return fullBytes;
+  const leastBytes = Math.min(fullBytes, roundUp(image.sizeBytes, MIB));
+  return leastBytes + roundDown((fullBytes - leastBytes) * share, MIB);
+}
+
+function firstFit(
+  slots: readonly Slot[],
+  gaps: readonly Extent[],
+  { alignBytes }: ResolvedLayout,
+  sizeOf: (slot: Slot) => number,
+): Map<Slot, Extent> | undefined {
+  const extents = new Map<Slot, Extent>();
+  let free = gaps;
+  // The slot that takes the rest goes last.
+  for (const slot of slots.toSorted((a, b) => Number(a.sizeBytes === 0) - Number(b.sizeBytes === 0))) {
+    const fitting = free
+      .map((gap) => between(roundUp(gap.offsetBytes, alignBytes), roundDown(endOf(gap), MIB)))
+      .filter(({ sizeBytes }) => sizeBytes >= sizeOf(slot));
+    const [gap] = slot.sizeBytes === 0 ? fitting.sort((a, b) => b.sizeBytes - a.sizeBytes) : fitting;
+    if (gap === undefined) return undefined;
+    const extent = slot.sizeBytes === 0 ? gap : { offsetBytes: gap.offsetBytes, sizeBytes: sizeOf(slot) };
+    extents.set(slot, extent);
+    free = subtractExtents(free, [extent]);
+  }
+  return extents;
+}

@@ -1,0 +1,174 @@
+import { version } from "../../package.json";
+import { InstallError } from "../errors.ts";
+import type { Geometry, Gpt, GptPartition } from "../formats/gpt.ts";
+import type { Filesystem } from "../formats/layout.ts";
+import { espBytesNeeded } from "../formats/layout-check.ts";
+import type { Slot } from "../formats/layout-resolve.ts";
+import { guidFromHex } from "../formats/partition-types.ts";
+import type { BundleFile } from "../formats/pieces.ts";
+import { FILES } from "../formats/profile.ts";
+import { RECEIPT_PATH, RECORDS_FOLDER, renderReceipt } from "../formats/receipt.ts";
+import { formatSize } from "../formats/size.ts";
+import type { Bundle } from "../source/bundle.ts";
+import type { DiskState } from "./disk-state.ts";
+import { placeAroundData } from "./keep-data.ts";
+import { type Placement, placeOnEmptyDisk } from "./placement.ts";
+
+export const LOG_PATH = "/gardenhouse/install.log";
+const SCRIPT_PATH = `/gardenhouse/${FILES.script}`;
+
+/** Where the installed system finds a first-boot script that came in the bundle. */
+export const INSTALLED_SCRIPT = `/user${SCRIPT_PATH}`;
+
+export interface PlannedPartition extends GptPartition {
+  readonly role: Slot["role"];
+  /** Not one byte of a kept partition is written. */
+  readonly kept?: boolean;
+  readonly image?: BundleFile;
+  readonly filesystem?: { readonly type: Filesystem; readonly label?: string; readonly encryptable?: boolean };
+}
+
+export interface PlannedFile {
+  readonly path: string;
+  readonly content: Buffer;
+  readonly mode?: number;
+}
+
+/** Every decision about one disk. */
+export interface Plan extends Geometry, Gpt {
+  readonly path: string;
+  readonly partitions: readonly PlannedPartition[];
+  readonly keepsData: boolean;
+  /** Whether the disk may hold some of the images' pieces already. */
+  readonly reusesPieces: boolean;
+  readonly espFiles: readonly { readonly path: string; readonly file: BundleFile }[];
+  /** The receipt and the bundle's checksums, for the ESP. */
+  readonly records: readonly PlannedFile[];
+  readonly userdataFiles: readonly PlannedFile[];
+  readonly loaderPath: string;
+  readonly notes: readonly string[];
+}
+
+export interface PlanInput {
+  readonly bundle: Bundle;
+  readonly disk: { readonly path: string; readonly model: string; readonly serial: string };
+  readonly state: DiskState;
+  readonly keepsData: boolean;
+  readonly userdata: {
+    /** The file's text, unless there are no presets at all. */
+    readonly presets?: string;
+    readonly encryptable: boolean;
+    readonly extraFiles?: readonly PlannedFile[];
+  };
+  readonly now: Date;
+  readonly newUuid: () => string;
+}
+
+export function planDisk(input: PlanInput): Plan {
+  const { bundle, disk, state, keepsData } = input;
+  const { layout } = bundle;
+  const placement = keepsData
+    ? placeAroundData(layout, state, disk.path)
+    : placeOnEmptyDisk(layout, state.geometry, disk.path);
+  const partitions = [...placement.kept, ...placement.placed.map((placed) => planPartition(placed, input))];
+  const plan = {
+    ...state.geometry,
+    path: disk.path,
+    diskGuid: (keepsData ? state.table?.diskGuid : undefined) ?? input.newUuid(),
+    partitions: partitions.sort((a, b) => a.offsetBytes - b.offsetBytes),
+    keepsData,
+    reusesPieces: keepsData || state.kind === "installed" || state.kind === "unfinished",
+    espFiles: layout.espFiles.map(({ name, path }) => ({ path, file: fileNamed(bundle, name) })),
+    userdataFiles: userdataFiles(input, partitions),
+    loaderPath: layout.loaderPath,
+    notes: [...layout.notes, ...placement.notes],
+  };
+  const records = recordsOf(plan, input);
+  checkEspRoom({ ...plan, records });
+  return { ...plan, records };
+}
+
+function fileNamed({ files }: Bundle, name: string): BundleFile {
+  const file = files.get(name);
+  if (file === undefined) throw new InstallError("integrity", `the bundle has no ${name}`);
+  return file;
+}
+
+function planPartition({ slot, ...place }: Placement["placed"][number], input: PlanInput): PlannedPartition {
+  const { label, typeGuid, role, image, filesystem } = slot;
+  return {
+    ...place,
+    label,
+    typeGuid,
+    role,
+    uuid: uuidOf(slot, input),
+    image: image && fileNamed(input.bundle, image.name),
+    filesystem: filesystem && { ...filesystem, encryptable: role === "userdata" && input.userdata.encryptable },
+  };
+}
+
+function uuidOf({ uuid }: Slot, { bundle, newUuid }: PlanInput): string {
+  if (typeof uuid !== "object") return uuid ?? newUuid();
+  const rootHash = bundle.rootHashes.get(uuid.verityFile) ?? "";
+  return guidFromHex(uuid.half === "first" ? rootHash.slice(0, 32) : rootHash.slice(-32));
+}
+
+function userdataFiles({ userdata, bundle }: PlanInput, partitions: readonly PlannedPartition[]): PlannedFile[] {
+  const home = partitions.find(({ role }) => role === "userdata");
+  const { presets, encryptable, extraFiles = [] } = userdata;
+  const { script } = bundle;
+  if (home === undefined && (presets !== undefined || script !== undefined)) {
+    throw new InstallError(
+      "usage",
+      `${bundle.layout.file} has no USERDATA partition, so the presets have nowhere to go`,
+      {
+        hint: "add a line such as: PART USERDATA empty:0 linux random USERDATA ext4",
+      },
+    );
+  }
+  if (home === undefined || home.kept) return [];
+  if (encryptable && home.filesystem?.type !== "ext4") {
+    throw new InstallError(
+      "usage",
+      `HOMECRYPT=yes needs ext4 on USERDATA, and the layout has ${home.filesystem?.type}`,
+    );
+  }
+  return [
+    ...(presets === undefined ? [] : [{ path: `/${FILES.presets}`, content: Buffer.from(presets), mode: 0o600 }]),
+    ...(script === undefined ? [] : [{ path: SCRIPT_PATH, content: script, mode: 0o700 }]),
+    ...extraFiles,
+  ];
+}
+
+function recordsOf(plan: Omit<Plan, "records">, { bundle, disk, now }: PlanInput): PlannedFile[] {
+  const { profile, layout, source, manifestSha256, signedBy } = bundle;
+  const content = ({ name, sizeBytes }: BundleFile): { name: string; sizeBytes: number } => ({ name, sizeBytes });
+  const { path, diskGuid: guid, sizeBytes, sectorBytes } = plan;
+  const receipt = renderReceipt({
+    installer: version,
+    installedAt: now.toISOString(),
+    bundle: { profile, version: layout.version, source: source.location, manifestSha256, signedBy },
+    disk: { path, model: disk.model, serial: disk.serial, guid, sizeBytes, sectorBytes },
+    partitions: plan.partitions.map(({ number, label, role, typeGuid, uuid, offsetBytes, sizeBytes, image }) => ({
+      ...{ number, label, role, typeGuid, uuid, offsetBytes, sizeBytes },
+      image: image && content(image),
+    })),
+    espFiles: plan.espFiles.map(({ path, file }) => ({ ...content(file), path })),
+    loaderPath: plan.loaderPath,
+  });
+  return [
+    ...[...bundle.records].map(([name, bytes]) => ({ path: `${RECORDS_FOLDER}/${name}`, content: bytes })),
+    { path: RECEIPT_PATH, content: Buffer.from(receipt) },
+  ];
+}
+
+/** The layout's own check allows for small records only. */
+function checkEspRoom({ partitions, espFiles, records }: Plan): void {
+  const roomBytes = partitions.find(({ role }) => role === "esp")?.sizeBytes ?? 0;
+  const large = records
+    .map(({ content }) => ({ sizeBytes: content.length }))
+    .filter(({ sizeBytes }) => sizeBytes > 2 ** 17);
+  const neededBytes = espBytesNeeded([...espFiles.map(({ file }) => file), ...large]);
+  if (neededBytes <= roomBytes) return;
+  throw new InstallError("usage", `the ESP is ${formatSize(roomBytes)}, and its files need ${formatSize(neededBytes)}`);
+}
