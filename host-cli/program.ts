@@ -1,9 +1,11 @@
 import { Command } from "commander";
 import { version } from "../package.json";
 import { addBundle } from "./commands/bundle.ts";
+import { addCompletion } from "./commands/completion.ts";
 import { addFactoryImage } from "./commands/factory-image.ts";
 import { addFirstbootInstall } from "./commands/firstboot-install.ts";
 import { addKeygen } from "./commands/keygen.ts";
+import { addMan } from "./commands/man.ts";
 import { addPresetsCheck } from "./commands/presets-check.ts";
 import { addPresetsImport } from "./commands/presets-import.ts";
 import { addPxeGenerateScript } from "./commands/pxe-generate-script.ts";
@@ -48,6 +50,8 @@ export function createProgram(): Command {
   addPresetsCheck(presets);
   addPresetsImport(presets);
   addKeygen(program);
+  addCompletion(program);
+  addMan(program);
 
   return program;
 }

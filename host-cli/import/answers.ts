@@ -49,7 +49,8 @@ export function readAnswers(text: string, file: string): Answers {
     const operands = exported ? words.slice(1).filter(({ source }) => source.includes("=")) : words;
     const assignments = operands.flatMap((word) => toAnswer(word, { file, line }) ?? []);
     if (assignments.length < operands.length) {
-      warnings.push({ file, line, message: "left out a statement that is not a plain assignment" });
+      const subject = assignments[0] ? `${assignments[0].name}: its statement is` : "a statement that is";
+      warnings.push({ file, line, message: `left out ${subject} not a plain assignment` });
       depth = Math.max(0, depth + depthChange(words));
     } else {
       for (const answer of assignments) {

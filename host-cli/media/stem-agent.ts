@@ -4,7 +4,7 @@ import { run } from "../../agent/system/run.ts";
 import { ASSET_ROOT, readAssets } from "./stem-assets.ts";
 import { cachedFolder, digestOf } from "./stem-cache.ts";
 
-const WORKER = "agent/disk/piece-worker.ts";
+const WORKER = "agent/source/piece-worker.ts";
 
 /** The compiled agent. The compiled host CLI carries it; from source, it is compiled on first use. */
 export async function agentProgram(): Promise<Buffer> {

@@ -2,6 +2,7 @@ import { X509Certificate } from "node:crypto";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { InstallError, messageOf } from "../../agent/errors.ts";
+import { loadPublicKey } from "../../agent/source/trust.ts";
 import { scratchFolder } from "../../agent/system/cleanup.ts";
 import { run } from "../../agent/system/run.ts";
 import { agentProgram } from "./stem-agent.ts";
@@ -19,11 +20,17 @@ export interface BuiltInTrust {
 /** What the dracut module carries besides its scripts: the agent and what it is to trust, by initramfs path. */
 export async function stemPayload({ trustKey, caCert }: BuiltInTrust): Promise<Asset[]> {
   const trusted: Asset[] = [];
-  if (trustKey !== undefined) trusted.push({ path: "etc/stem/trust-key.pub", bytes: readFileSync(trustKey) });
+  if (trustKey !== undefined) trusted.push({ path: "etc/stem/trust-key.pub", bytes: publicKeyFile(trustKey) });
   if (caCert !== undefined) {
     trusted.push({ path: "etc/stem/ca.pem", bytes: Buffer.from(readCertificates(caCert).join("")) });
   }
   return [...trusted, { path: "usr/lib/stem/agent.squashfs", bytes: await squashedAgent() }];
+}
+
+function publicKeyFile(fileOrKey: string): Buffer {
+  const { id, key } = loadPublicKey(fileOrKey);
+  const encoded = Buffer.concat([Buffer.from("Ed"), id, key]).toString("base64");
+  return Buffer.from(`untrusted comment: built into the stem UKI\n${encoded}\n`);
 }
 
 /**

@@ -1,6 +1,7 @@
 import { constants, copyFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { InstallError } from "../../agent/errors.ts";
+import { kernelOptions, parseOptions } from "../../agent/options.ts";
 import { requireTools } from "../../agent/system/tools.ts";
 import { pendingOutput } from "./output.ts";
 import { cachedFolder } from "./stem-cache.ts";
@@ -56,6 +57,8 @@ function commandLine(extra = ""): string {
   if (extra.split('"').length % 2 === 0)
     throw new InstallError("usage", "--kernel-args has a quote that is not closed");
   if (/(^| )root=(?!stem( |$))/.test(extra)) throw new InstallError("usage", "--kernel-args cannot change root=stem");
+  // A signed UKI's arguments cannot be mended at the machine.
+  parseOptions({ ...kernelOptions(extra), boot: true });
   // The kernel keeps only the first console of each kind, so ours would defeat the user's.
   const ownConsoles = /(^| )console=/.test(extra);
   const base = STEM_KERNEL_ARGUMENTS.filter((argument) => !(ownConsoles && argument.startsWith("console=")));

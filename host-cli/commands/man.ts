@@ -1,0 +1,28 @@
+import { join } from "node:path";
+import type { Command } from "commander";
+import { z } from "zod";
+import { addCommand, parseOptions } from "../frame/command.ts";
+import { printResult } from "../frame/output.ts";
+import { writeOutput } from "../media/output.ts";
+import { manPage } from "../reference/man-page.ts";
+import { bothPrograms } from "../reference/programs.ts";
+
+const optionsSchema = z.object({ output: z.string().min(1) });
+
+export function addMan(program: Command): void {
+  addCommand(program, "man", {
+    description: "Write the man pages of gardenhouse-installer and stem-install",
+    examples: ["gardenhouse-installer man --output /usr/local/share/man/man1"],
+  })
+    .requiredOption("--output <dir>", "the folder for section 1 pages")
+    .action(async (raw: unknown) => {
+      const { output } = parseOptions(optionsSchema, raw);
+      const programs = bothPrograms(program);
+      for (const outline of programs) {
+        const file = join(output, `${outline.path.join()}.1`);
+        const others = programs.filter((other) => other !== outline);
+        await writeOutput(file, manPage(outline, others));
+        printResult({}, undefined, [`Wrote ${file}`]);
+      }
+    });
+}

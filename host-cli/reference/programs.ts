@@ -1,0 +1,7 @@
+import type { Command } from "commander";
+import { createAgentProgram } from "../../agent/cli.ts";
+import { type Outline, outlineOf } from "./outline.ts";
+
+export function bothPrograms(hostCli: Command): Outline[] {
+  return [outlineOf(hostCli), outlineOf(createAgentProgram())];
+}
