@@ -7,9 +7,8 @@ write_file() (
 	# An image with a read-only /etc links single files to USERDATA.
 	[ ! -L "$path" ] || path=$(readlink -f "$path") || fail "cannot follow the link $1"
 	[ -d "${path%/*}" ] || run mkdir -p "${path%/*}"
-	umask 077
+	umask $((777 - $2))
 	printf '%s\n' "$3" >"$path.firstboot" || fail "cannot write $path"
-	run chmod "$2" "$path.firstboot"
 	run sync "$path.firstboot"
 	run mv -f "$path.firstboot" "$path"
 )

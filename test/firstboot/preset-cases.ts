@@ -1,0 +1,41 @@
+const utf16le = (text) => Buffer.from(text, "utf16le");
+const HASH = "$6$rounds=5000$ab$c/d.";
+
+/** What both parsers must make of a file: its values, or the lines of its errors. */
+export const PRESET_CASES = [
+  ["a bare hash", `A=${HASH}\n`, { A: HASH }],
+  ["a quoted hash", `A='${HASH}'\nB="${HASH}"\n`, { A: HASH, B: HASH }],
+  ["a comment after a value", "A=two words  # note\nB= # none\nC='x' # note\n", { A: "two words", B: "", C: "x" }],
+  ["a # inside a value", "A=pa#ss\nB=#x\nC='a #b'\n", { A: "pa#ss", B: "#x", C: "a #b" }],
+  ["a quote inside a bare value", "A=it's\nB=5\"\n", { A: "it's", B: '5"' }],
+  ["escapes", 'A="say \\"hi\\" $(id)"\nB="\\\\ \\$ \\` \\n"\n', { A: 'say "hi" $(id)', B: "\\ $ ` \\n" }],
+  ["backslashes outside double quotes", "A=a\\b\\\nB='a\\'\n", { A: "a\\b\\", B: "a\\" }],
+  ["adjoining quotes", "A='it'\\''s'\nB='a'\"b\"\n", { A: "it's", B: "ab" }],
+  ["export, case and blanks", "export hostname = web1\n\tEXPORT\tb\t=\t'x'\t\n", { HOSTNAME: "web1", B: "x" }],
+  ["a key named export", "export=1\nexports=2\n", { EXPORT: "1", EXPORTS: "2" }],
+  ["values that span lines", "A='1\n\n# 2\nB=3\n'\nC=\"4\\\n5\"\n", { A: "1\n\n# 2\nB=3\n", C: "4\\\n5" }],
+  ["a repeated key", "A=1\na=2\n", { A: "2" }],
+  ["an equals sign in a value", "A=b=c\nB==\n", { A: "b=c", B: "=" }],
+  [
+    "commands",
+    'A=$(touch /tmp/ran)\nB="`touch /tmp/ran`"\nC=; touch /tmp/ran\n',
+    { A: "$(touch /tmp/ran)", B: "`touch /tmp/ran`", C: "; touch /tmp/ran" },
+  ],
+  ["patterns and formats", "A=*\nB=-n\nC=%s%n\nD=&\\1\nE=007\n", { A: "*", B: "-n", C: "%s%n", D: "&\\1", E: "007" }],
+  ["keys that mean something to a shell", "PATH=/none\nIFS=x\n", { PATH: "/none", IFS: "x" }],
+  ["an empty file", "", {}],
+  ["only comments", "# a\n\n \t\n  # b", {}],
+  ["no final newline", "A=1\nB='2'", { A: "1", B: "2" }],
+  ["CRLF", "A=1\r\nB='2\r\n3'\r\n", { A: "1", B: "2\n3" }],
+  ["CR alone, and doubled", "A=1\rB='2\r\r\n3'\r", { A: "1", B: "2\n3" }],
+  ["a byte-order mark", "\ufeffA=grüß €😀\n", { A: "grüß €😀" }],
+  ["UTF-16LE", utf16le("\ufeffA=grüß €😀\r\n"), { A: "grüß €😀" }],
+  ["UTF-16BE", utf16le("\ufeffA=grüß €😀\r\n").swap16(), { A: "grüß €😀" }],
+  ["UTF-16 with no mark", utf16le("A=1\n"), { A: "1" }],
+  ["lines that assign nothing", "A=1\nsecret\n1A=2\n=3\nA B=4\n", [2, 3, 4, 5]],
+  ["a quote that never closes", 'A=1\nB=\'secret\nC=3\nD="secret\\"\n', [2, 4]],
+  ["text after a quote", "A='1\n2'secret\nB='1'#secret\n", [1, 3]],
+  ["typographic quotes", "A=“secret”\n", [1]],
+  ["Latin-1", Buffer.from("A=1\nB=secret\xfc\n", "latin1"), [2]],
+  ["a NUL", "A=1\n\nB=secret\0\n", [3]],
+];
