@@ -1,11 +1,11 @@
 import { existsSync, readdirSync, realpathSync, statSync } from "node:fs";
-import { basename, resolve } from "node:path";
+import { basename } from "node:path";
 import { z } from "zod";
 import { InstallError, printable } from "../errors.ts";
 import type { DiskType } from "../formats/selector.ts";
 import { formatSize } from "../formats/size.ts";
 import { readFact } from "../system/files.ts";
-import { run } from "../system/run.ts";
+import { run, tryRun } from "../system/run.ts";
 
 const COLUMNS = "NAME,KNAME,TYPE,SIZE,LOG-SEC,RO,RM,ROTA,TRAN,MODEL,SERIAL,WWN,FSTYPE,LABEL,MOUNTPOINT";
 
@@ -66,14 +66,36 @@ type Node = z.infer<typeof nodeSchema>;
 
 /** lsblk, because systeminformation gives neither sector sizes, WWNs nor what is built on a disk. */
 async function lsblk(...paths: readonly string[]): Promise<Disk[]> {
-  return parseDisks(await run(["lsblk", "--json", "--bytes", "--paths", "--output", COLUMNS, "--", ...paths]));
+  const nodes = parseNodes(await run(["lsblk", "--json", "--bytes", "--paths", "--output", COLUMNS, "--", ...paths]));
+  if (!existsSync("/run/udev/control")) await probeLabels(nodes.flatMap(family));
+  return nodes.map(toDisk);
+}
+
+function parseNodes(json: string): Node[] {
+  return json === "" ? [] : z.object({ blockdevices: z.array(nodeSchema) }).parse(JSON.parse(json)).blockdevices;
 }
 
 export function parseDisks(json: string): Disk[] {
-  const { blockdevices } = z
-    .object({ blockdevices: z.array(nodeSchema) })
-    .parse(JSON.parse(json || '{"blockdevices":[]}'));
-  return blockdevices.map(toDisk);
+  return parseNodes(json).map(toDisk);
+}
+
+/** lsblk has its labels from udev, and where that does not run it shows none. */
+async function probeLabels(nodes: readonly Node[]): Promise<void> {
+  const unknown = nodes.filter(({ fstype, size, mountpoint }) => fstype === "" && size > 0 && mountpoint !== "/");
+  if (unknown.length === 0) return;
+  const { stdout } = await tryRun([
+    "blkid",
+    "--cache-file=/dev/null",
+    "--output=export",
+    ...unknown.map(({ name }) => name),
+  ]);
+  for (const block of stdout.toString().split("\n\n")) {
+    const field = (name: string): string =>
+      printable(new RegExp(`^${name}=(.*)$`, "m").exec(block)?.[1]?.replace(/\\(.)/g, "$1") ?? "");
+    for (const node of unknown.filter(({ name }) => name === field("DEVNAME"))) {
+      [node.fstype, node.label] = [field("TYPE"), field("LABEL")];
+    }
+  }
 }
 
 export async function listDisks(): Promise<Disk[]> {
@@ -85,7 +107,8 @@ export async function findDisk(path: string): Promise<Disk> {
   const stats = statSync(path, { throwIfNoEntry: false });
   const [disk] = stats?.isBlockDevice() ? await lsblk(realpathSync(path)) : [];
   if (disk) return disk;
-  if (stats?.isFile() && !/^\/dev\/(?!shm\/)/.test(realpathSync(path))) return fileAsDisk(resolve(path), stats.size);
+  if (stats?.isFile() && !/^\/dev\/(?!shm\/)/.test(realpathSync(path)))
+    return fileAsDisk(realpathSync(path), stats.size);
   throw new InstallError(
     "target",
     stats ? `${path} is not a disk, or a file outside /dev` : `there is no disk or file at ${path}`,
@@ -141,9 +164,8 @@ function holdersOf(name: string): string[] {
 
 /** A file is mounted if a loop device on it is. */
 async function fileAsDisk(path: string, sizeBytes: number): Promise<Disk> {
-  const real = realpathSync(path);
   const names = existsSync("/sys/block") ? readdirSync("/sys/block") : [];
-  const loops = names.filter((name) => readFact(`/sys/block/${name}/loop/backing_file`) === real);
+  const loops = names.filter((name) => readFact(`/sys/block/${name}/loop/backing_file`) === path);
   const mounts =
     loops.length === 0 ? [] : (await lsblk(...loops.map((name) => `/dev/${name}`))).flatMap((loop) => loop.mounts);
   const nothing = { model: "", serial: "", wwn: "", removable: false, readOnly: false, holders: [], contents: [] };
