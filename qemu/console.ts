@@ -14,6 +14,9 @@ const SET_VIDEO_MODE = "\x1b[=3h";
 
 const TAIL_LINES = 40;
 
+/** Longer than any of the agent's own waits at boot. */
+const LONGEST_SILENCE_MS = 180_000;
+
 export interface Expectation {
   /** Lines that end the wait at once, in place of the usual signs of a failed boot. */
   readonly failOn?: readonly RegExp[];
@@ -62,7 +65,9 @@ export class Transcript {
         return match;
       }
       if (this.#endReason) throw this.failure(`${this.#endReason} before it printed ${pattern}`);
+      const timer = setTimeout(() => this.end("the VM fell silent"), LONGEST_SILENCE_MS);
       await this.#changed.promise;
+      clearTimeout(timer);
     }
   }
 
