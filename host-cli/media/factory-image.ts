@@ -6,6 +6,7 @@ import { toolsFor } from "../../agent/disk/filesystems.ts";
 import { InstallError } from "../../agent/errors.ts";
 import type { Extent } from "../../agent/formats/gpt.ts";
 import { roundUp } from "../../agent/formats/size.ts";
+import { planFactoryImage } from "../../agent/plan/factory.ts";
 import type { Plan } from "../../agent/plan/plan.ts";
 import type { Report } from "../../agent/report/events.ts";
 import { type Bundle, openBundle } from "../../agent/source/bundle.ts";
@@ -17,7 +18,6 @@ import { type BundleSummary, writeBundle } from "./bundle.ts";
 import { type BundleChoice, gatherBundle } from "./bundle-contents.ts";
 import { COMPRESSIONS, compressionOfName, requireLevel } from "./compression.ts";
 import { type Shipping, shipImage } from "./factory-files.ts";
-import { planImage, requireFactoryPresets } from "./factory-plan.ts";
 import { resolveOutput, workFolderIn } from "./output.ts";
 import type { Profile } from "./profile-folder.ts";
 
@@ -42,7 +42,6 @@ export async function makeFactoryImage(choice: FactoryChoice): Promise<FactoryIm
   const output = resolveOutput(rawName + suffix, "file");
   const tools = (profile: Profile): string[] => [...filesystemTools(profile), ...(compress ? [compress] : [])];
   const contents = await gatherBundle(choice, { served: false, tools });
-  requireFactoryPresets(contents.presets);
 
   using work = workFolderIn(dirname(output));
   using staging = workFolderIn(work.path);
@@ -54,7 +53,15 @@ export async function makeFactoryImage(choice: FactoryChoice): Promise<FactoryIm
   });
   const raw = join(work.path, withoutSuffix(basename(output), suffix));
   const sizeBytes = choice.sizeBytes && roundUp(choice.sizeBytes, BLOCK_BYTES);
-  const plan = planImage(bundle, contents.presets, { path: raw, sizeBytes, sectorBytes: choice.sectorBytes });
+  const { shared: presets, machines: machinePresets } = contents.presets;
+  const plan = planFactoryImage(bundle, {
+    path: raw,
+    sizeBytes,
+    sectorBytes: choice.sectorBytes,
+    presets,
+    machinePresets,
+  });
+  if (plan.partitions.at(-1)?.role !== "userdata") warn("USERDATA is not the last partition, so it cannot grow");
 
   const map = await blockMap(raw, await writeImage(raw, plan, bundle));
   const files = await shipImage(raw, map, output, { ...choice, compress, signKey: contents.signKey });

@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import { open } from "node:fs/promises";
+import { InstallError, messageOf } from "../../agent/errors.ts";
 import { KIB, MIB } from "../../agent/formats/size.ts";
 
 const HOLE = Buffer.alloc(64 * KIB);
@@ -28,14 +29,17 @@ export async function* readRange(
 /** Makes a new file of the given bytes, with holes for their runs of zeros. */
 export async function writeSparse(path: string, chunks: AsyncIterable<Uint8Array>): Promise<void> {
   await using file = await open(path, "wx");
+  const failed = (error: unknown): never => {
+    throw new InstallError("io", `cannot write ${path}: ${messageOf(error)}`);
+  };
   let sizeBytes = 0;
   for await (const chunk of chunks) {
     for (let [at, end] of dataRuns(chunk)) {
-      while (at < end) at += (await file.write(chunk, at, end - at, sizeBytes + at)).bytesWritten;
+      while (at < end) at += (await file.write(chunk, at, end - at, sizeBytes + at).catch(failed)).bytesWritten;
     }
     sizeBytes += chunk.length;
   }
-  await file.truncate(sizeBytes);
+  await file.truncate(sizeBytes).catch(failed);
 }
 
 export async function sha256Of(chunks: AsyncIterable<Uint8Array>): Promise<string> {

@@ -17,7 +17,7 @@ import { largeScratchFolder } from "../media/output.ts";
 import { joinedParts, partsOf, wholeName } from "../media/split-files.ts";
 import { checkFile, type Finding, openManifest } from "./manifest-check.ts";
 import type { MediumCheck } from "./medium.ts";
-import { probeTable } from "./probe.ts";
+import { CUT_SHORT, isCutShort, probeTable } from "./probe.ts";
 import { folderVolume } from "./volume.ts";
 
 /** One file or device, or the parts that `cat` would join into `whole`. */
@@ -86,9 +86,9 @@ async function checkRaw(raw: string, whole: string, trustKey: PublicKey | undefi
   const mapFile = whole + BLOCK_MAP_SUFFIX;
   const map = existsSync(mapFile) ? (await readInput(mapFile, INDEX_LIMIT_BYTES)).toString() : "";
   const [unlike] = await rangesUnlikeMap(raw, map);
-  const cutShort = (await probeTable(raw)).partitions.some((partition) => endOf(partition) > device.sizeBytes);
+  const cutShort = await isCutShort(raw, await probeTable(raw));
   const cause = cutShort
-    ? "it ends before its last partition does"
+    ? CUT_SHORT
     : unlike && `it differs from its block map between bytes ${unlike.offsetBytes} and ${endOf(unlike)}`;
   return {
     kind: receipt.bundle.source === "factory image" ? "factory image" : "installed disk",

@@ -33,7 +33,10 @@ export async function openManifest(
     return { listed, findings: [{ name: path, status: "ok" }] };
   } catch (error) {
     if (!(error instanceof InstallError)) throw error;
-    return { listed, findings: [{ name: path, status: "bad", cause: error.details[0] ?? error.message }] };
+    return {
+      listed,
+      findings: [{ name: path, status: "bad", cause: (error.details[0] ?? error.message).replace(`${path}: `, "") }],
+    };
   }
 }
 

@@ -1,5 +1,5 @@
 import { accessSync, constants, existsSync, statSync } from "node:fs";
-import { resolve } from "node:path";
+import { basename, resolve } from "node:path";
 import { readEspFile } from "../../agent/disk/esp-reader.ts";
 import { InstallError } from "../../agent/errors.ts";
 import type { PublicKey } from "../../agent/formats/minisign.ts";
@@ -10,7 +10,7 @@ import { unreadable } from "../media/input-file.ts";
 import { checkDiskImage, findDiskImage } from "./disk-image-check.ts";
 import { checkInstaller, type EspReader } from "./installer-check.ts";
 import type { Finding } from "./manifest-check.ts";
-import { probeFilesystem, probeTable, type Table } from "./probe.ts";
+import { CUT_SHORT, isCutShort, probeFilesystem, probeTable, type Table } from "./probe.ts";
 import { ext4Files, isoFiles } from "./stored-files.ts";
 import { folderVolume, storedVolume } from "./volume.ts";
 
@@ -62,7 +62,9 @@ async function checkInstallerImage(medium: string, trustKey: PublicKey | undefin
     }
     requireTools([iso ? "xorriso" : "debugfs"]);
     const volume = storedVolume(medium, await (iso ? isoFiles(medium) : ext4Files(medium, offsetBytes)));
-    return { kind: iso ? "ISO" : "stick", files: await checkInstaller(volume, trustKey, espReader(medium, table)) };
+    const files = await checkInstaller(volume, trustKey, espReader(medium, table));
+    if (await isCutShort(medium, table)) files.push({ name: basename(medium), status: "bad", cause: CUT_SHORT });
+    return { kind: iso ? "ISO" : "stick", files };
   }
   return undefined;
 }

@@ -1,3 +1,4 @@
+import { endOf } from "../../agent/formats/extents.ts";
 import { decodeHeader, decodeMbr, decodeTable, type Extent } from "../../agent/formats/gpt.ts";
 import { PARTITION_TYPES } from "../../agent/formats/partition-types.ts";
 import { tryRun } from "../../agent/system/run.ts";
@@ -5,8 +6,9 @@ import { readBytes } from "../media/file-streams.ts";
 
 const MBR_ESP_TYPE = 0xef;
 
+export const CUT_SHORT = "it ends before its last partition does";
+
 export interface Table {
-  readonly sectorBytes: number;
   readonly partitions: readonly (Extent & { readonly isEsp: boolean })[];
 }
 
@@ -18,12 +20,11 @@ export async function probeTable(medium: string): Promise<Table> {
     const entries = await readBytes(medium, header.entries.offsetBytes, header.entries.sizeBytes);
     const partitions = decodeTable(header, entries, sectorBytes)?.partitions ?? [];
     return {
-      sectorBytes,
       partitions: partitions.map((part) => ({ ...part, isEsp: part.typeGuid === PARTITION_TYPES.esp })),
     };
   }
   const partitions = decodeMbr(await readBytes(medium, 0, 512), 512) ?? [];
-  return { sectorBytes: 512, partitions: partitions.map((part) => ({ ...part, isEsp: part.type === MBR_ESP_TYPE })) };
+  return { partitions: partitions.map((part) => ({ ...part, isEsp: part.type === MBR_ESP_TYPE })) };
 }
 
 export async function probeFilesystem(medium: string, offsetBytes: number): Promise<{ type?: string; label?: string }> {
@@ -40,4 +41,10 @@ export async function probeFilesystem(medium: string, offsetBytes: number): Prom
   ];
   const report = (await tryRun(argv)).stdout.toString();
   return { type: /^TYPE=(.*)$/m.exec(report)?.[1], label: /^LABEL=(.*)$/m.exec(report)?.[1] };
+}
+
+/** A download that stopped early, or an image on a disk that is too small for it. */
+export async function isCutShort(medium: string, { partitions }: Table): Promise<boolean> {
+  const endBytes = partitions.reduce((most, partition) => Math.max(most, endOf(partition)), 1);
+  return (await readBytes(medium, endBytes - 1, 1)).length === 0;
 }

@@ -127,3 +127,14 @@ test("fills the folder that the shell stands in, and replaces the bundle there",
   expect(stdout).toContain(`${ROOT}: OK`);
   expect(stdout).not.toContain("_1.9");
 });
+
+test("a full disk is named, and the earlier bundle on it stays good", async () => {
+  mkdirSync(at("small"));
+  const script = `mount -t tmpfs -o size=2M none small && "$@" --target-version 1.9 && ! "$@" &&
+    cd small && sha256sum -c manifest && ls -A`;
+  const argv = ["unshare", "--mount", "sh", "-c", script, "-", ...CLI, ...`${BUNDLE} --output small`.split(" ")];
+  const { status, stdout, stderr } = await outcomeOf(argv, { cwd: home });
+  expect(stderr).toMatch(/error: cannot write \S+\/small\/.*no space left/);
+  expect([status, stdout]).toEqual([0, expect.stringContaining("gardenhouse-root_1.9.img: OK")]);
+  expect(stdout).not.toContain(".gardenhouse-");
+});

@@ -90,7 +90,7 @@ test.each([
   ["--output never --split 1000", "--split: expected a size with a unit"],
   ["--output never --compress gzip --level 19", "gzip takes 1 to 9"],
   ["--output never.xz --compress zstd", "never.xz is named for xz"],
-  ["--output never --preset-values pool", "pool:1: a factory image has no install step"],
+  ["--output never --preset-values pool", "a factory image cannot use ZFS_DATA_DISKS"],
 ])("%s is bad usage", async (options, message) => {
   write(at("pool"), "ZFS_DATA_DISKS=type=hdd\n");
   const { status, stderr } = await attempt(FACTORY, options);

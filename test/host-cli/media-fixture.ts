@@ -17,7 +17,7 @@ import { run, tryRun } from "../../agent/system/run.ts";
 export const MIB = 2 ** 20;
 export const CLI = [process.execPath, join(import.meta.dir, "../../host-cli/main.ts")];
 export const AGENT = [process.execPath, join(import.meta.dir, "../../agent/main.ts")];
-export const STUB = "/usr/lib/systemd/boot/efi/linuxx64.efi.stub";
+const STUB = "/usr/lib/systemd/boot/efi/linuxx64.efi.stub";
 export const HASH = `$6$salt$${"a".repeat(86)}`;
 
 export const LAYOUT = `PART ESP esp:4M esp random ESP vfat

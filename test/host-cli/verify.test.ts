@@ -126,9 +126,11 @@ test.each([
   ["presets", 3, "holds no install"],
   ["profiles", 3, "manifest: it is missing"],
   ["short-iso", 3, "short-iso is damaged or cut short"],
+  ["short-stick", 3, "short-stick: it ends before its last partition does"],
   ["short-factory", 3, "it ends before its last partition does"],
 ])("%s is not a medium", async (media, exitCode, message) => {
   write(at("short-iso"), readFileSync(at("iso")).subarray(0, MIB));
+  write(at("short-stick"), readFileSync(at("stick")).subarray(0, 40 * MIB));
   write(at("short-factory"), readFileSync(at("factory")).subarray(0, 15 * MIB));
   const { status, stderr } = await attempt(`verify --media ${media}`);
   expect([status, stderr]).toEqual([exitCode, expect.stringContaining(message)]);
