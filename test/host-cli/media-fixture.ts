@@ -13,10 +13,12 @@ import {
 } from "node:fs";
 import { dirname, join } from "node:path";
 import { run, tryRun } from "../../agent/system/run.ts";
+import { buildPrograms } from "../../scripts/build-programs.ts";
 
 export const MIB = 2 ** 20;
-export const CLI = [process.execPath, join(import.meta.dir, "../../host-cli/main.ts")];
-export const AGENT = [process.execPath, join(import.meta.dir, "../../agent/main.ts")];
+const { agent, hostCli } = await buildPrograms();
+export const CLI = [hostCli];
+export const AGENT = [agent];
 const STUB = "/usr/lib/systemd/boot/efi/linuxx64.efi.stub";
 export const HASH = `$6$salt$${"a".repeat(86)}`;
 

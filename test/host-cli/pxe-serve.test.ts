@@ -94,10 +94,10 @@ test("on a terminal the table is redrawn in place", async () => {
   const script = [
     "script",
     "-qefc",
-    'stty cols 120 rows 20; exec setpriv --pdeathsig KILL "$BUN" "$MAIN" $WORDS',
+    'stty cols 120 rows 20; exec setpriv --pdeathsig KILL "$PROGRAM" $WORDS',
     "/dev/null",
   ];
-  const env = { ...process.env, TERM: "xterm", SHELL: "/bin/sh", BUN: CLI[0], MAIN: CLI[1], WORDS: SERVE.join(" ") };
+  const env = { ...process.env, TERM: "xterm", SHELL: "/bin/sh", PROGRAM: CLI[0], WORDS: SERVE.join(" ") };
   await using terminal = startService(script, { cwd: home, env, stdio: ["pipe", "pipe", "pipe"] });
   const [url] = await terminal.printed(/http:\/\/127\.0\.0\.1:\d+/);
   await post({ mac: "m1", from: "firstboot", type: "result", ok: true, outcome: "configured" }, url);

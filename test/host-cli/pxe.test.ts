@@ -53,8 +53,12 @@ test("another version or profile keeps the others, and a reader never sees a mix
   do {
     const manifest = text("ipxe/images/bamboo/manifest");
     seen.add(manifest);
-    const images = manifest.split("\n").filter((line) => line.includes("gardenhouse-"));
-    await run(["sha256sum", "--strict", "-c"], { cwd: at("ipxe/images/bamboo"), input: `${images.join("\n")}\n` });
+    // By whole paths, as a web server opens them.
+    const images = manifest
+      .match(/^.*gardenhouse-.*\n/gm)
+      .join("")
+      .replaceAll("  ", "  ipxe/images/bamboo/");
+    await run(["sha256sum", "--strict", "-c"], { cwd: home, input: images });
   } while (update.child.exitCode === null);
   expect(update.child.exitCode).toBe(0);
 
