@@ -26,6 +26,7 @@ const COMMON = {
   "/etc/shadow": "root:*:19000::::::\nbackup:*:19000::::::\n",
   "/etc/login.defs": "UID_MIN 1000\nGID_MIN 1000\nENCRYPT_METHOD SHA512\n",
   "/etc/pam.d/chpasswd": "password required pam_unix.so sha512\n",
+  "/etc/pam.d/sudo": "account required pam_permit.so\nsession required pam_permit.so\n",
   "/etc/hosts": "127.0.0.1 localhost\n",
   "/etc/skel/.profile": "# from the skeleton\n",
   "/etc/ssh/sshd_config": "UsePAM yes\n",

@@ -1,4 +1,4 @@
-import { expect, test } from "bun:test";
+import { beforeAll, expect, test } from "bun:test";
 import { lstatSync, readdirSync, readlinkSync } from "node:fs";
 import { parsePresets, presetValues, renderPresets } from "../../agent/formats/presets.ts";
 import { run } from "../../agent/system/run.ts";
@@ -75,14 +75,14 @@ async function stateOf(machine) {
   return state;
 }
 
-let cleanRun;
-async function cleanState() {
+let cleanState = {};
+beforeAll(async () => {
   using machine = newMachine();
   expect(await machine.boot()).toMatchObject({ status: 0 });
   const { presets } = parsePresets(Buffer.from(machine.read("/user/preset_values")), "presets");
   expect(presetValues(presets).HOSTNAME).toBe("web-sn-1234");
-  return await stateOf(machine);
-}
+  cleanState = await stateOf(machine);
+}, TIMEOUT_MS);
 
 test.concurrent.each(CUTS)(
   "killed in the %s step, at %s, it ends as a clean run does",
@@ -103,8 +103,7 @@ test.concurrent.each(CUTS)(
 
     machine.write(trap, null);
     expect(await machine.boot()).toMatchObject({ status: 0 });
-    cleanRun ??= cleanState();
-    expect(await stateOf(machine)).toEqual(await cleanRun);
+    expect(await stateOf(machine)).toEqual(cleanState);
   },
   TIMEOUT_MS,
 );

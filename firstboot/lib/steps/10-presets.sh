@@ -7,7 +7,7 @@ load_machine_files() {
 	for interface in $(wired_interfaces); do
 		load_machine_file "$(tr : - <"/sys/class/net/$interface/address")"
 	done
-	load_machine_file "$(lower_case "$(machine_serial)")"
+	load_machine_file "$(lower_case "$(dmi_serial)")"
 	reject_problems
 }
 

@@ -81,7 +81,7 @@ probe() {
 }
 
 check_marks() {
-	wait_for_devices || fail "the data disk $ABSENT is missing"
+	wait_until devices_are_present || fail "the data disk $ABSENT is missing"
 	for device in $(data_devices); do
 		[ "$(probe PART_ENTRY_NAME "$device")" = "$DATA_LABEL" ] || fail "$device is not marked as a data disk"
 	done

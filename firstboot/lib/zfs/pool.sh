@@ -19,14 +19,24 @@ data_devices() {
 	for partuuid in $(preset ZFS_DATA_PARTUUIDS); do echo "$STABLE_NAMES/$partuuid"; done
 }
 
-# Fails with the name of one that is still absent in ABSENT.
-wait_for_devices() {
-	deadline=$(($(uptime_seconds) + DISK_PATIENCE_SECONDS))
+# Fails with the name of one that is absent in ABSENT.
+devices_are_present() {
 	for ABSENT in $(data_devices); do
-		until [ -e "$ABSENT" ]; do
-			[ "$(uptime_seconds)" -lt "$deadline" ] || return 1
-			sleep 1
-		done
+		[ -e "$ABSENT" ] || return 1
+	done
+}
+
+# pool_is_whole GUID. Once a disk has been replaced, only ZFS knows which ones belong.
+pool_is_whole() {
+	devices_are_present || zpool import -d "$STABLE_NAMES" 2>/dev/null | grep -A 1 " id: $1\$" | grep -q 'state: ONLINE'
+}
+
+# Disks may still be spinning up.
+wait_until() {
+	deadline=$(($(uptime_seconds) + DISK_PATIENCE_SECONDS))
+	until "$@"; do
+		[ "$(uptime_seconds)" -lt "$deadline" ] || return 1
+		sleep 1
 	done
 }
 
@@ -68,7 +78,7 @@ bring_up_pool() {
 	read -r guid <"$POOL_RECORD"
 	if [ -z "$(pool_named_by "$guid")" ]; then
 		# A pool with redundancy still imports.
-		wait_for_devices || warn "the data disk $ABSENT is missing"
+		wait_until pool_is_whole "$guid" || warn "a disk of the data pool is missing"
 		import_pool "$guid" || fail "cannot import the data pool: $(last_complaint)"
 	fi
 	POOL=$(pool_named_by "$guid")
