@@ -1,0 +1,75 @@
+import { expect, test } from "bun:test";
+import { mkdirSync, symlinkSync } from "node:fs";
+import { join } from "node:path";
+import { entriesFor } from "../../../agent/machine/boot-entry.ts";
+import { mayHandOver } from "../../../agent/machine/handover.ts";
+import { isPlaceholder, wiredMacs } from "../../../agent/machine/identity.ts";
+import { kernelOptions, parseOptions } from "../../../agent/options.ts";
+import { write } from "../../host-cli/media-fixture.ts";
+import { scratch } from "../../support/bundles.ts";
+
+const at = scratch();
+
+test("MACs are those of wired, physical interfaces, by bus address and not by name", () => {
+  const sys = at("sys");
+  for (const [name, bus, type, mac] of [
+    ["eth0", "0000:00:05.0", "1", "52:54:00:00:00:05"],
+    ["eth1", "0000:00:03.0", "1", "52:54:00:00:00:AA"],
+    ["ib0", "0000:00:01.0", "32", "52:54:00:00:00:01"],
+    ["wlan0", "0000:00:02.0", "1", "52:54:00:00:00:02"],
+    ["br0", undefined, "1", "52:54:00:00:00:00"],
+  ]) {
+    write(join(sys, "net", name, "type"), `${type}\n`);
+    write(join(sys, "net", name, "address"), `${mac}\n`);
+    if (bus) symlinkSync(mkdirSync(join(sys, bus), { recursive: true }), join(sys, "net", name, "device"));
+  }
+  mkdirSync(join(sys, "net/wlan0/wireless"));
+  expect(wiredMacs(join(sys, "net"))).toEqual(["52:54:00:00:00:aa", "52:54:00:00:00:05"]);
+});
+
+test("vendors' placeholders are not serials", () => {
+  const unset = [
+    "",
+    "-",
+    " 0000 ",
+    "To Be Filled By O.E.M.",
+    "System Serial Number",
+    "Default string",
+    "0123456789",
+    "Not Specified",
+  ];
+  expect(unset.filter((text) => !isPlaceholder(text))).toEqual([]);
+  expect(["CZ1234X", "F00F", "0001"].filter(isPlaceholder)).toEqual([]);
+});
+
+test("only our own boot entries for the partition are found", () => {
+  const entry = (number, label, uuid) =>
+    `Boot${number}* ${label}\tHD(1,GPT,${uuid},0x800,0x80000)/File(\\EFI\\BOOT\\BOOTX64.EFI)`;
+  const listing = [
+    "BootOrder: 0001",
+    entry("000A", "Gardenhouse", "aa"),
+    entry("0002", "Other", "aa"),
+    entry("0003", "Gardenhouse", "bb"),
+  ];
+  expect(entriesFor(listing.join("\n"), "aa")).toEqual(["000A"]);
+});
+
+test("a third handover to a system that never ran is refused, and the next boot tries again", () => {
+  const variable = at("variable");
+  const answers = ["a", "b", "c", "c", "c", "c"].map((fingerprint) => mayHandOver(fingerprint, variable));
+  expect(answers).toEqual([true, true, true, true, false, true]);
+});
+
+test("kernel arguments are the options, with - and _ alike, and a mistyped one is an error", () => {
+  const line =
+    'root=stem stem.preset_url=http://a/?x=1 stem.Report-URL=http://b/ "stem.target=model=A B" stem.json stem.wait=9 stem.wait=5 stem.profile=';
+  expect(parseOptions(kernelOptions(line))).toEqual({
+    presetUrl: "http://a/?x=1",
+    reportUrl: "http://b/",
+    target: "model=A B",
+    json: true,
+    wait: 5,
+  });
+  expect(() => kernelOptions("stem.traget=any")).toThrow("did you mean target?");
+  expect(() => parseOptions({ ...kernelOptions("stem.target"), boot: true })).toThrow("stem.target: needs a value");
+});
