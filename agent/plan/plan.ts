@@ -28,7 +28,7 @@ export interface PlannedPartition extends GptPartition {
   readonly filesystem?: { readonly type: Filesystem; readonly label?: string; readonly encryptable?: boolean };
 }
 
-export interface PlannedFile {
+interface PlannedFile {
   readonly path: string;
   readonly content: Buffer;
   readonly mode?: number;

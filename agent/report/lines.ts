@@ -13,7 +13,7 @@ const OUTCOMES = {
   verified: "every file matches the manifest on",
 };
 
-export function eventText(event: InstallEvent): string {
+function eventText(event: InstallEvent): string {
   if (event.type === "result") return resultText(event);
   return (event.type === "plan" ? planLines(event.plan) : [eventLine(event)]).map(printable).join("\n");
 }

@@ -17,9 +17,11 @@ export function digestOf(inputs: readonly (string | Uint8Array)[]): string {
   return hash.digest("hex").slice(0, 24);
 }
 
-function cacheRoot(): string {
+/** The folder that holds all cached things of one kind. */
+export function cacheShelf(kind: string): string {
   const { GARDENHOUSE_CACHE_DIR, XDG_CACHE_HOME } = process.env;
-  return resolve(GARDENHOUSE_CACHE_DIR || join(XDG_CACHE_HOME || join(homedir(), ".cache"), "gardenhouse-installer"));
+  const root = GARDENHOUSE_CACHE_DIR || join(XDG_CACHE_HOME || join(homedir(), ".cache"), "gardenhouse-installer");
+  return resolve(root, `v${CACHE_FORMAT}`, kind);
 }
 
 /** The folder that `fill` makes from these inputs. It is made once, and appears whole or not at all. */
@@ -28,7 +30,7 @@ export async function cachedFolder(
   inputs: readonly (string | Uint8Array)[],
   fill: (folder: string) => Promise<void>,
 ): Promise<string> {
-  const shelf = join(cacheRoot(), `v${CACHE_FORMAT}`, kind);
+  const shelf = cacheShelf(kind);
   const entry = join(shelf, digestOf(inputs));
   if (!existsSync(entry)) {
     mkdirSync(shelf, { recursive: true });

@@ -11,7 +11,7 @@ export interface Entry {
   readonly operand: Operand;
 }
 
-export interface OptionEntry extends Entry {
+interface OptionEntry extends Entry {
   readonly flag: string;
 }
 

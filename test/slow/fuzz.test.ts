@@ -31,7 +31,7 @@ import { seeded } from "../support/engine.ts";
 const ROUNDS = 3000;
 const at = scratch();
 const { folder } = await makeBundle(at("bundle"), { compress: true });
-const disk = blankFile(at("disk"), 16 * MIB);
+const disk = blankFile(at("disk"), 24 * MIB);
 await install(folder, disk);
 const example = (name) => readFileSync(join(import.meta.dir, "../../examples", name), "utf8");
 const keys = generateKeyFiles();

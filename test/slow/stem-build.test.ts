@@ -1,0 +1,97 @@
+import { beforeAll, expect, test } from "bun:test";
+import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
+import { emptyDesk } from "../host-cli/cli-fixture.ts";
+import { CLI, MIB, write } from "../host-cli/media-fixture.ts";
+
+const BUILD_TIMEOUT_MS = 20 * 60_000;
+const { home, at, cli, tool } = emptyDesk();
+const build = (...options) => cli(["stem", "build", "--output", "stem.efi", ...options]);
+
+beforeAll(async () => {
+  await cli(["keygen", "--output", "fleet"]);
+  for (const name of ["db", "other"]) {
+    const files = ["-keyout", `${name}.key`, "-out", `${name}.crt`];
+    await tool(["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", `/CN=${name}`, ...files]);
+  }
+  write(at("both.pem"), readFileSync(at("other.key"), "utf8") + readFileSync(at("other.crt"), "utf8"));
+});
+
+test.each([
+  [["--secure-boot-key", "db.key"], "go together"],
+  [["--secure-boot-key", "other.key", "--secure-boot-cert", "db.crt"], "does not belong to the certificate"],
+  [["--trust-key", "fleet.key"], "fleet.key is not a minisign public key"],
+  [["--ca-cert", "db.key"], "holds no PEM certificate"],
+  [["--kernel", "db.crt"], "is not an x86 Linux kernel"],
+  [["--kernel-args", "a\nb"], "must be one line"],
+  [["--kernel-args", 'stem.target="model=A B'], "not closed"],
+  [["--kernel-args", "root=/dev/sda"], "cannot change root=stem"],
+  [["--kernel-args", "stem.ulr=http://example.com/"], "unknown kernel argument stem.ulr"],
+])("%j is refused", async (options, cause) => {
+  const { status, stderr } = await build(...options);
+  expect(stderr).toContain(cause);
+  expect([status, existsSync(at("stem.efi"))]).toEqual([2, false]);
+});
+
+test(
+  "the UKI is signed, small, and holds generic drivers and what it was given",
+  async () => {
+    const key = readFileSync(at("fleet.pub"), "utf8").split("\n")[1];
+    const kernelArguments = `stem.target="model=A $(B) 'C'" console=ttyS1`;
+    const { status } = await build(
+      ...["--trust-key", key, "--ca-cert", "both.pem", "--kernel-args", kernelArguments],
+      ...["--secure-boot-key", "db.key", "--secure-boot-cert", "db.crt"],
+    );
+    expect(status).toBe(0);
+    expect(statSync(at("stem.efi")).size).toBeLessThanOrEqual(90 * MIB);
+    expect((await tool(["sbverify", "--cert", "db.crt", "stem.efi"])).status).toBe(0);
+    expect((await tool(["sbverify", "--cert", "other.crt", "stem.efi"])).status).toBe(1);
+
+    await tool([
+      "objcopy",
+      "--dump-section",
+      ".cmdline=cmdline",
+      "--dump-section",
+      ".initrd=initrd",
+      "stem.efi",
+      "copy",
+    ]);
+    expect(readFileSync(at("cmdline"), "utf8")).toBe(`root=stem quiet ${kernelArguments}\0`);
+    const fileOf = async (path) => (await tool(["cpio", "-i", "--to-stdout", "-F", "initrd", path])).stdout;
+    expect(await fileOf("etc/stem/trust-key.pub")).toContain(key);
+    expect(await fileOf("etc/stem/ca.pem")).toBe(readFileSync(at("other.crt"), "utf8"));
+
+    const listing = (await tool(["lsinitrd", "initrd"])).stdout;
+    const storage = [
+      "nvme",
+      "vmd",
+      "ahci",
+      "uas",
+      "xhci-pci",
+      "sr_mod",
+      "sd_mod",
+      "mmc_block",
+      "mpt3sas",
+      "megaraid_sas",
+    ];
+    const network = ["e1000e", "igc", "ixgbe", "ice", "r8169", "r8152", "bnxt_en", "tg3", "mlx5_core", "virtio_net"];
+    const others = ["virtio_scsi", "hv_storvsc", "usbhid", "isofs", "exfat"];
+    expect([...storage, ...network, ...others].filter((name) => !listing.includes(`/${name}.ko`))).toEqual([]);
+  },
+  BUILD_TIMEOUT_MS,
+);
+
+test("Ctrl-C during dracut's run keeps the earlier output and leaves no scratch files", async () => {
+  write(at("out/stem.efi"), "earlier");
+  write(at("tmp/.keep"), "");
+  // A changed tool makes the cached UKI stale, and this one tells us when dracut has been started.
+  const started = at("started");
+  await tool(["mkfifo", started]);
+  await tool(["chmod", "+x", write(at("bin/dracut"), `#!/bin/sh\necho > ${started}\nexec tail -f /dev/null\n`)]);
+  const env = { ...process.env, PATH: `${at("bin")}:${process.env.PATH}`, TMPDIR: at("tmp") };
+  const child = Bun.spawn([...CLI, "stem", "build", "--output", "out/stem.efi"], { cwd: home, env, stderr: "ignore" });
+  await tool(["cat", started]);
+  child.kill("SIGINT");
+  expect(await child.exited).toBe(130);
+  expect([readdirSync(at("out")), readdirSync(at("tmp"))]).toEqual([["stem.efi"], [".keep"]]);
+  expect(readFileSync(at("out/stem.efi"), "utf8")).toBe("earlier");
+});
