@@ -4,6 +4,8 @@ import { didYouMean, type Problem } from "./text.ts";
 const VARIABLES = ["MAC", "SERIAL", "UUID", "RANDOM", "TIMESTAMP", "FACTORY_PASSWORD_HASH", "GENERATE"] as const;
 const PATTERN = /\{\{ *(\w{1,64}) *\}\}/g;
 const HOST_LABEL_LIMIT = 63;
+/** Each one costs time, and `{{GENERATE}}` a whole password hash. */
+const MOST_VARIABLES = 256;
 
 export type Variable = (typeof VARIABLES)[number];
 
@@ -17,10 +19,16 @@ export function usedVariables(value: string): Variable[] {
 /** Fills in `{{NAME}}` in one pass, so substituted text is never scanned again. */
 export function fillVariables(presets: Presets, fill: Filler): CheckedPresets {
   const errors: Problem[] = [];
-  const filled = new Map<string, Preset>();
+  const filled = new Map(presets);
+  let count = 0;
   for (const [key, preset] of presets) {
     const complain = (message: string): void =>
       void errors.push({ file: preset.file, line: preset.line, message: `${key}: ${message}` });
+    count += preset.value.match(PATTERN)?.length ?? 0;
+    if (count > MOST_VARIABLES) {
+      complain(`the presets hold more variables than the limit of ${MOST_VARIABLES}`);
+      break;
+    }
     const value = preset.value.replace(PATTERN, (written: string, name: string) => {
       const variable = knownVariable(name);
       const text = variable ? fill(variable, key) : { error: `is not a variable${didYouMean(name, VARIABLES)}` };
