@@ -4,6 +4,8 @@ import { jsonOption } from "../frame/command.ts";
 
 export const path = z.string().min(1, "expected a path");
 
+export const filePath = path.refine((text) => !text.endsWith("/"), "expected a file, and this names a folder");
+
 /** It becomes a folder's name, part of a URL and a kernel argument. */
 export const profileName = z.string().regex(/^\w[\w.+-]*$/, "expected a name of letters, digits and . _ + -");
 

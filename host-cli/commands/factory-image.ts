@@ -5,7 +5,7 @@ import { addCommand, parseOptions } from "../frame/command.ts";
 import { printResult } from "../frame/output.ts";
 import { COMPRESSION_NAMES } from "../media/compression.ts";
 import { makeFactoryImage } from "../media/factory-image.ts";
-import { addBundleOptions, bundleOptions, level } from "./bundle-options.ts";
+import { addBundleOptions, bundleOptions, filePath, level } from "./bundle-options.ts";
 
 const size = z
   .string()
@@ -14,6 +14,7 @@ const size = z
   .optional();
 
 const schema = bundleOptions.extend({
+  output: filePath,
   compress: z.enum(COMPRESSION_NAMES).optional(),
   level,
   split: size,

@@ -3,8 +3,9 @@ import { z } from "zod";
 import { addCommand, jsonOption, parseOptions } from "../frame/command.ts";
 import { printResult, warn } from "../frame/output.ts";
 import { hasOpenRc, installFirstboot } from "../media/firstboot-service.ts";
+import { path } from "./bundle-options.ts";
 
-const optionsSchema = z.object({ root: z.string().min(1), json: z.boolean().optional() });
+const optionsSchema = z.object({ root: path, json: z.boolean().optional() });
 
 export function addFirstbootInstall(firstboot: Command): void {
   addCommand(firstboot, "install", {

@@ -6,8 +6,9 @@ import { printResult } from "../frame/output.ts";
 import { writeOutput } from "../media/output.ts";
 import { manPage } from "../reference/man-page.ts";
 import { bothPrograms } from "../reference/programs.ts";
+import { path } from "./bundle-options.ts";
 
-const optionsSchema = z.object({ output: z.string().min(1) });
+const optionsSchema = z.object({ output: path });
 
 export function addMan(program: Command): void {
   addCommand(program, "man", {

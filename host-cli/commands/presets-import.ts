@@ -9,10 +9,11 @@ import { note, printResult, warn } from "../frame/output.ts";
 import { convertAnswers, formatConversion, INSTALLERS } from "../import/convert.ts";
 import { readInput } from "../media/input-file.ts";
 import { pendingOutput } from "../media/output.ts";
+import { filePath } from "./bundle-options.ts";
 
 const optionsSchema = z.object({
   from: z.enum(INSTALLERS).optional(),
-  scriptOutput: z.string().min(1).optional(),
+  scriptOutput: filePath.optional(),
   json: z.boolean().optional(),
 });
 

@@ -5,7 +5,7 @@ import { addCommand, jsonOption, parseOptions } from "../frame/command.ts";
 import { printResult } from "../frame/output.ts";
 import { deviceScriptName } from "../media/ipxe-script.ts";
 import { writeDeviceScript } from "../media/pxe-device.ts";
-import { path, profileName } from "./bundle-options.ts";
+import { filePath, profileName } from "./bundle-options.ts";
 import { addNetworkOptions, networkOptions, serverUrl } from "./pxe-options.ts";
 
 const schema = z.object({
@@ -17,7 +17,7 @@ const schema = z.object({
     .regex(/^[^./][^/]*$/, "expected a version")
     .optional(),
   serverUrl,
-  output: path,
+  output: filePath,
   json: z.boolean().optional(),
 });
 

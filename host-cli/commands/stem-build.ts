@@ -5,10 +5,11 @@ import { formatSize } from "../../agent/formats/size.ts";
 import { addCommand, jsonOption, parseOptions } from "../frame/command.ts";
 import { printResult } from "../frame/output.ts";
 import { buildStemUki } from "../media/stem-uki.ts";
+import { filePath } from "./bundle-options.ts";
 import { addTrustOptions, trustOptions } from "./stem-trust-options.ts";
 
 const optionsSchema = trustOptions.extend({
-  output: z.string().min(1),
+  output: filePath,
   kernel: z.string().optional(),
   kernelModules: z.string().optional(),
   kernelArgs: z.string().optional(),

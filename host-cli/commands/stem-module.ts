@@ -9,9 +9,10 @@ import { printResult } from "../frame/output.ts";
 import { pendingOutput } from "../media/output.ts";
 import { readAssets, writeAssets } from "../media/stem-assets.ts";
 import { stemPayload } from "../media/stem-payload.ts";
+import { path } from "./bundle-options.ts";
 import { addTrustOptions, trustOptions } from "./stem-trust-options.ts";
 
-const optionsSchema = trustOptions.extend({ output: z.string().min(1), json: z.boolean().optional() });
+const optionsSchema = trustOptions.extend({ output: path, json: z.boolean().optional() });
 
 export function addStemModule(stem: Command): void {
   const command = addCommand(stem, "module", {

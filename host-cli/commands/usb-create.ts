@@ -4,9 +4,9 @@ import { addCommand, parseOptions } from "../frame/command.ts";
 import { printResult } from "../frame/output.ts";
 import { describeBundle } from "../media/bundle.ts";
 import { makeStick } from "../media/stick.ts";
-import { addBootableOptions, bootableOptions } from "./bundle-options.ts";
+import { addBootableOptions, bootableOptions, filePath } from "./bundle-options.ts";
 
-const schema = bootableOptions.extend({ force: z.boolean().optional() });
+const schema = bootableOptions.extend({ output: filePath, force: z.boolean().optional() });
 
 export function addUsbCreate(usb: Command): void {
   const command = addCommand(usb, "create", {

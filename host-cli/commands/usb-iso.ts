@@ -3,7 +3,9 @@ import { addCommand, parseOptions } from "../frame/command.ts";
 import { printResult } from "../frame/output.ts";
 import { describeBundle } from "../media/bundle.ts";
 import { makeIso } from "../media/iso-image.ts";
-import { addBootableOptions, bootableOptions } from "./bundle-options.ts";
+import { addBootableOptions, bootableOptions, filePath } from "./bundle-options.ts";
+
+const schema = bootableOptions.extend({ output: filePath });
 
 export function addUsbIso(usb: Command): void {
   const command = addCommand(usb, "iso", {
@@ -13,7 +15,7 @@ export function addUsbIso(usb: Command): void {
     ],
   }).requiredOption("--output <file>", "where to write the ISO");
   addBootableOptions(command).action(async (raw: unknown) => {
-    const options = parseOptions(bootableOptions, raw);
+    const options = parseOptions(schema, raw);
     const { output } = options;
     const summary = await makeIso(options, output);
     printResult(options, { output, ...summary }, [`Wrote ${output} (${describeBundle(summary)})`]);

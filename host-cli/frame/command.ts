@@ -1,6 +1,7 @@
 import { type Command, Option } from "commander";
 import type { z } from "zod";
 import { InstallError } from "../../agent/errors.ts";
+import { refuseSlips } from "./slips.ts";
 
 const HELP_COLUMNS = 110;
 
@@ -19,6 +20,7 @@ export function addCommand(parent: Command, name: string, text: CommandText): Co
   return parent
     .command(name)
     .description(text.description)
+    .hook("preAction", refuseSlips)
     .addHelpText("after", examples(...text.examples));
 }
 

@@ -1,4 +1,4 @@
-import { accessSync, constants, existsSync, mkdirSync, readdirSync, rmSync, statSync } from "node:fs";
+import { accessSync, constants, existsSync, mkdirSync, readdirSync, realpathSync, rmSync, statSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { InstallError } from "../../agent/errors.ts";
 import { parseManifest } from "../../agent/formats/manifest.ts";
@@ -15,6 +15,9 @@ export async function makeBundleFolder(
   packing: Packing,
 ): Promise<BundleSummary> {
   const folder = resolveOutput(output, "folder");
+  if (folder === realpathSync(contents.profile.folder)) {
+    throw new InstallError("usage", `${output} is the profile's own folder, and the bundle would replace it`);
+  }
   const earlier = existsSync(folder) ? await earlierBundle(folder) : [];
   const swap = !existsSync(folder) || canSwap(folder);
   using work = workFolderIn(swap ? dirname(folder) : folder);

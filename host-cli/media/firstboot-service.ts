@@ -1,16 +1,7 @@
-import {
-  chmodSync,
-  existsSync,
-  lstatSync,
-  mkdirSync,
-  readlinkSync,
-  rmSync,
-  statSync,
-  symlinkSync,
-  writeFileSync,
-} from "node:fs";
+import { chmodSync, existsSync, lstatSync, mkdirSync, readlinkSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { InstallError } from "../../agent/errors.ts";
+import { whatIsAt } from "./input-file.ts";
 import { readAssets } from "./stem-assets.ts";
 
 const LIBRARY = "/usr/lib/firstboot";
@@ -25,7 +16,7 @@ const MOST_LINKS = 40;
 
 /** Adds firstboot and its OpenRC services to an OS tree, and gives the paths as that OS will see them. */
 export function installFirstboot(root: string): string[] {
-  if (!statSync(root, { throwIfNoEntry: false })?.isDirectory()) {
+  if (!whatIsAt(root)?.isDirectory()) {
     throw new InstallError("usage", `${root} is not a folder`, { hint: "--root is the top of the OS tree" });
   }
   // A step left by an earlier version would still be run.

@@ -1,16 +1,31 @@
-import { createReadStream, readdirSync, statSync } from "node:fs";
+import { createReadStream, readdirSync, type Stats, statSync } from "node:fs";
 import { codeOf, InstallError, messageOf } from "../../agent/errors.ts";
 import { TEXT_LIMIT_BYTES, tooLarge } from "../../agent/formats/text.ts";
 
 const CAUSES: Readonly<Record<string, string>> = {
   ENOENT: "it does not exist",
   EISDIR: "it is a folder",
-  ENOTDIR: "it is not a folder",
+  ENOTDIR: "it needs a folder where there is a file",
+  ELOOP: "its links form a loop",
+  ENAMETOOLONG: "its name is too long",
   EACCES: "permission denied",
 };
 
+function causeOf(error: unknown): string {
+  return CAUSES[codeOf(error) ?? ""] ?? messageOf(error);
+}
+
 export function unreadable(path: string, error: unknown): InstallError {
-  return new InstallError("usage", `cannot read ${path}: ${CAUSES[codeOf(error) ?? ""] ?? messageOf(error)}`);
+  return new InstallError("usage", `cannot read ${path}: ${causeOf(error)}`);
+}
+
+/** What is at a path that the user named, or undefined where something could be made. */
+export function whatIsAt(path: string): Stats | undefined {
+  try {
+    return statSync(path, { throwIfNoEntry: false });
+  } catch (error) {
+    throw new InstallError("usage", `cannot use ${path}: ${causeOf(error)}`);
+  }
 }
 
 /** A small file that the user named. It may be a pipe, and is never read past the limit. */

@@ -1,7 +1,8 @@
-import { lstatSync, writeFileSync } from "node:fs";
+import { writeFileSync } from "node:fs";
 import { InstallError } from "../../agent/errors.ts";
 import { generateKeyFiles, keyId, parsePublicKey } from "../../agent/formats/minisign.ts";
 import { askSecret } from "../frame/ask-secret.ts";
+import { whatIsAt } from "./input-file.ts";
 import { pendingOutput } from "./output.ts";
 
 interface KeyPair {
@@ -12,7 +13,7 @@ interface KeyPair {
 
 export async function makeKeyPair(name: string, { password }: { readonly password?: boolean }): Promise<KeyPair> {
   const [secretFile, publicFile] = [`${name}.key`, `${name}.pub`];
-  const taken = [secretFile, publicFile].find((file) => lstatSync(file, { throwIfNoEntry: false }));
+  const taken = [secretFile, publicFile].find(whatIsAt);
   if (taken !== undefined) {
     throw new InstallError("usage", `${taken} exists, and a key that is replaced is lost for good`, {
       hint: "choose another name, or remove the old pair yourself",

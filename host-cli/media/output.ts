@@ -1,8 +1,19 @@
-import { closeSync, existsSync, fsyncSync, mkdirSync, openSync, realpathSync, renameSync, statSync } from "node:fs";
+import {
+  closeSync,
+  existsSync,
+  fsyncSync,
+  lstatSync,
+  mkdirSync,
+  openSync,
+  readlinkSync,
+  realpathSync,
+  renameSync,
+} from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { InstallError, messageOf } from "../../agent/errors.ts";
 import { type ScratchFolder, scratchFolder } from "../../agent/system/cleanup.ts";
 import { exchangePaths } from "../../agent/system/libc.ts";
+import { whatIsAt } from "./input-file.ts";
 
 export interface PendingOutput extends Disposable {
   /** Where to write. Nothing exists there yet. */
@@ -34,8 +45,8 @@ export async function writeOutput(output: string, text: string): Promise<void> {
 
 /** The path that an output will really have, past any links. Refuses a place where it must not go. */
 export function resolveOutput(output: string, kind: "file" | "folder"): string {
+  const existing = whatIsAt(resolve(output));
   const path = realLocation(resolve(output));
-  const existing = statSync(path, { throwIfNoEntry: false });
   if (existing && !(kind === "file" ? existing.isFile() : existing.isDirectory())) {
     throw new InstallError("usage", `${output} exists and is not a ${kind === "file" ? "regular file" : "folder"}`);
   }
@@ -48,8 +59,12 @@ export function resolveOutput(output: string, kind: "file" | "folder"): string {
   return path;
 }
 
+/** A dead link is followed too: it may name a stick that is not plugged in. */
 function realLocation(path: string): string {
-  return existsSync(path) ? realpathSync(path) : join(realLocation(dirname(path)), basename(path));
+  if (existsSync(path)) return realpathSync(path);
+  const parent = realLocation(dirname(path));
+  const isLink = lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink();
+  return isLink ? realLocation(resolve(parent, readlinkSync(path))) : join(parent, basename(path));
 }
 
 export function workFolderIn(parent: string): ScratchFolder {

@@ -1,7 +1,7 @@
-import { statSync } from "node:fs";
 import { InstallError } from "../../agent/errors.ts";
 import { type Disk, describeDisk, findDisk, listDisks } from "../../agent/machine/disks.ts";
 import { requireTools } from "../../agent/system/tools.ts";
+import { whatIsAt } from "./input-file.ts";
 import { resolveOutput } from "./output.ts";
 
 export async function listSticks(): Promise<Disk[]> {
@@ -23,7 +23,7 @@ export function obstacle({ kind, mounts, holders, readOnly }: Disk): string | un
 
 /** The disk or file that a stick would replace, or undefined for a new file. Refuses one that is in use. */
 export async function findStickTarget(output: string): Promise<Disk | undefined> {
-  const stats = statSync(output, { throwIfNoEntry: false });
+  const stats = whatIsAt(output);
   if (!stats?.isBlockDevice()) resolveOutput(output, "file");
   if (stats === undefined) return undefined;
   const disk = await findDisk(output);
