@@ -3,7 +3,7 @@ import { z } from "zod";
 
 /** iPXE has no quoting, so these would be its own syntax. */
 const IPXE_SYNTAX = /[$\\"'\p{Cc}]|^#|^(?:;|&&|\|\|)$/u;
-const OUR_ARGUMENTS = /^(?:root|stem\.url|stem\.profile)=/;
+const OUR_ARGUMENTS = /^(?:root|stem\.url|stem\.profile)=/i;
 
 /** Leaves room for our own arguments within the 2047 bytes that x86 kernels take. */
 const KERNEL_ARGUMENTS_LIMIT = 1024;
@@ -14,7 +14,17 @@ const webUrl = z
   .refine((text) => /^https?:\/\/[^/]/i.test(text) && URL.canParse(text), "expected an http:// or https:// URL")
   .transform((text) => text.replace(/^https?/i, (scheme) => scheme.toLowerCase()));
 
-export const serverUrl = webUrl.refine((text) => !/[?#]/.test(text), "expected a folder's URL, with no ? or #");
+export const serverUrl = webUrl
+  .refine((text) => !/[?#]/.test(text), "expected a folder's URL, with no ? or #")
+  .refine(isDecodable, "its percent-encoding is not valid; write a percent sign as %25");
+
+function isDecodable(url: string): boolean {
+  try {
+    return decodeURIComponent(url) !== "";
+  } catch {
+    return false;
+  }
+}
 
 export const networkOptions = {
   presetUrl: webUrl.optional(),

@@ -1,4 +1,4 @@
-import { STEM_KERNEL_ARGUMENTS } from "./stem-uki.ts";
+import { baseKernelArguments } from "./stem-uki.ts";
 
 const FORMAT_LINE = "# Made by gardenhouse-installer, script format 1.";
 const NAMES_A_NIC = /^(bond|bridge|vlan|team|bootdev|BOOTIF|rd\.bootif)=/;
@@ -53,6 +53,12 @@ export function deviceScript(mac: string, boot: NetworkBoot): string {
   ]);
 }
 
+/** Whom one of our scripts installs: a MAC, or every machine. Undefined for any other text. */
+export function audienceOf(text: string): string | undefined {
+  if (!text.includes(FORMAT_LINE)) return undefined;
+  return /^iseq \S+ (\S+) \|\| goto other-machine$/m.exec(text)?.[1] ?? "every machine";
+}
+
 /** Tells a script where `pxe serve` is, which nobody knew when the script was written. */
 export function servedScript(text: string, origin: string, reportUrl: string): string {
   const lines = [`set stem-server ${origin}`, `set stem-report stem.report-url=${reportUrl}`];
@@ -89,8 +95,7 @@ function findServerLines(server: NetworkBoot["server"]): string[] {
 
 function kernelArguments(boot: NetworkBoot, base: string): string[] {
   const given = boot.kernelArguments;
-  const [root = "", ...builtIn] = STEM_KERNEL_ARGUMENTS;
-  const ownConsoles = given.some((argument) => argument.startsWith("console="));
+  const [root = "", ...builtIn] = baseKernelArguments(given.join(" "));
   return [
     root,
     "rd.neednet=1",
@@ -100,8 +105,7 @@ function kernelArguments(boot: NetworkBoot, base: string): string[] {
     ...(boot.presetUrl === undefined ? [] : [`stem.preset-url=${inertUrl(boot.presetUrl)}`]),
     // dracut then brings up only the NIC that booted, so one without a link cannot hold up the boot.
     ...(given.some(namesNic) ? [] : [`BOOTIF=01-${setting("netX/mac:hexhyp")}`]),
-    // The kernel keeps only the first console of each kind, so ours would defeat the user's.
-    ...builtIn.filter((argument) => !(ownConsoles && argument.startsWith("console="))),
+    ...builtIn,
     setting("stem-report"),
     ...given,
   ];

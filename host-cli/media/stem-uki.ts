@@ -12,7 +12,7 @@ import { type BuiltInTrust, stemPayload } from "./stem-payload.ts";
 import { checkSigner, type Signer, signUki } from "./stem-signing.ts";
 
 /** The screen comes last, and so is /dev/console: many machines have no serial port behind ttyS0. */
-export const STEM_KERNEL_ARGUMENTS: readonly string[] = ["root=stem", "console=ttyS0,115200", "console=tty0", "quiet"];
+const STEM_KERNEL_ARGUMENTS: readonly string[] = ["root=stem", "console=ttyS0,115200", "console=tty0", "quiet"];
 
 /** x86 kernels silently cut a longer command line. */
 const COMMAND_LINE_LIMIT_BYTES = 2047;
@@ -51,18 +51,21 @@ export async function cachedStemUki(contents: StemContents = {}): Promise<string
   return join(folder, "stem-uki.efi");
 }
 
+/** Our arguments, to go before the user's. Those are checked here, since a fault in them would show only at the machine. */
+export function baseKernelArguments(extra: string): string[] {
+  parseOptions({ ...kernelOptions(extra), boot: true });
+  // The kernel keeps only the first console of each kind, so ours would defeat the user's.
+  const ownConsoles = /(^| )console=/.test(extra);
+  return STEM_KERNEL_ARGUMENTS.filter((argument) => !(ownConsoles && argument.startsWith("console=")));
+}
+
 function commandLine(extra = ""): string {
   if (/\p{Cc}/u.test(extra))
     throw new InstallError("usage", "--kernel-args must be one line, with no control characters");
   if (extra.split('"').length % 2 === 0)
     throw new InstallError("usage", "--kernel-args has a quote that is not closed");
   if (/(^| )root=(?!stem( |$))/.test(extra)) throw new InstallError("usage", "--kernel-args cannot change root=stem");
-  // A signed UKI's arguments cannot be mended at the machine.
-  parseOptions({ ...kernelOptions(extra), boot: true });
-  // The kernel keeps only the first console of each kind, so ours would defeat the user's.
-  const ownConsoles = /(^| )console=/.test(extra);
-  const base = STEM_KERNEL_ARGUMENTS.filter((argument) => !(ownConsoles && argument.startsWith("console=")));
-  const line = [...base, extra].join(" ").trim();
+  const line = [...baseKernelArguments(extra), extra].join(" ").trim();
   if (Buffer.byteLength(line) <= COMMAND_LINE_LIMIT_BYTES) return line;
   throw new InstallError("usage", `--kernel-args makes the command line longer than ${COMMAND_LINE_LIMIT_BYTES} bytes`);
 }

@@ -108,3 +108,19 @@ test("every missing tool is named at once, before anything is written", async ()
   expect(stderr).toMatch(/veritysetup: Gentoo .*\n.*ipxe\.efi: Gentoo/);
   expect([status, existsSync(at("never"))]).toEqual([1, false]);
 });
+
+test.each([
+  [`${SETUP} --kernel-args stem.reinstal=always`, "did you mean reinstall?"],
+  [`${SCRIPT} 525400123456 --kernel-args stem.after=halt`, "stem.after:"],
+  [`${SETUP} --generate-dhcp-config --server-url http://192.0.2.1/100%`, "--server-url:"],
+])("%s is refused at the desk", async (line, cause) => {
+  const { status, stderr } = await attempt(line, "--output refused");
+  expect(stderr).toContain(cause);
+  expect([status, existsSync(at("refused"))]).toEqual([2, false]);
+});
+
+test("a script that takes the place of another machine's says so", async () => {
+  const generate = async (mac) => (await attempt(SCRIPT, mac, "--output reused.ipxe")).stderr;
+  expect([await generate("525400000001"), await generate("525400000001")]).toEqual(["", ""]);
+  expect(await generate("525400000002")).toContain("was the script of 52:54:00:00:00:01");
+});
