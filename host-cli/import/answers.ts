@@ -10,6 +10,8 @@ export interface Answer extends Place {
 
 export interface Answers {
   readonly settings: ReadonlyMap<string, Answer>;
+  /** The settings that the file mentions in a way that we cannot read. No default stands in for them. */
+  readonly unread: ReadonlySet<string>;
   readonly warnings: readonly Problem[];
   readonly errors: readonly Problem[];
 }
@@ -26,6 +28,7 @@ const WORD_PIECE = /'[^']*'?|"(?:[^"\\]|\\.?)*"?|`[^`]*`?|\$\([^)]*\)?|\\.?|[^\s
 const CLOSED_PIECE = /^(?:'.*'|"(?:[^"\\]|\\.)*"|`.*`|\$\(.*\)|[^'"`$].*|\$)$/s;
 const GAP = /(?:[^\S\n]|\\\n)*(?:#[^\n]*)?/y;
 const ASSIGNMENT = /^([A-Za-z_]\w*)=/;
+const NOT_PLAIN = 'its statement is not a plain assignment; write NAME="the value", with no space around the =';
 const BLOCK_DEPTHS = new Map([
   ...["if", "case", "for", "while", "until", "{"].map((word) => [word, 1] as const),
   ...["fi", "esac", "done", "}"].map((word) => [word, -1] as const),
@@ -37,31 +40,48 @@ const BLOCK_DEPTHS = new Map([
  */
 export function readAnswers(text: string, file: string): Answers {
   const settings = new Map<string, Answer>();
+  const unread = new Set<string>();
   const warnings: Problem[] = [];
   let depth = 0;
   for (let start = 0, line = 1; start < text.length; ) {
     const statement = scanStatement(text, start);
     if (statement === undefined) {
-      return { settings, warnings, errors: [{ file, line, message: "a quote opens here and is never closed" }] };
+      return {
+        settings,
+        unread,
+        warnings,
+        errors: [{ file, line, message: "a quote opens here and is never closed" }],
+      };
     }
     const { words, end } = statement;
     const exported = words[0]?.source === "export";
     const operands = exported ? words.slice(1).filter(({ source }) => source.includes("=")) : words;
     const assignments = operands.flatMap((word) => toAnswer(word, { file, line }) ?? []);
+    const leaveOut = (name: string, reason: string): void => {
+      unread.add(name);
+      warnings.push({ file, line, message: `left out ${name}: ${reason}` });
+    };
     if (assignments.length < operands.length) {
-      const subject = assignments[0] ? `${assignments[0].name}: its statement is` : "a statement that is";
-      warnings.push({ file, line, message: `left out ${subject} not a plain assignment` });
+      const names = [...assignments.map(({ name }) => name), ...spacedName(words.slice(exported ? 1 : 0))];
+      for (const name of names) leaveOut(name, NOT_PLAIN);
+      if (names.length === 0)
+        warnings.push({ file, line, message: "left out a statement that is not a plain assignment" });
       depth = Math.max(0, depth + depthChange(words));
     } else {
       for (const answer of assignments) {
         if (depth === 0) settings.set(answer.name, answer);
-        else warnings.push({ file, line, message: `left out ${answer.name}: only a shell could tell if it is set` });
+        else leaveOut(answer.name, "only a shell could tell if it is set");
       }
     }
     line += text.slice(start, end).split("\n").length - 1;
     start = end;
   }
-  return { settings, warnings, errors: [] };
+  return { settings, unread, warnings, errors: [] };
+}
+
+/** The name in `NAME = value`, which a shell takes for a command. */
+function spacedName([first, second]: readonly Word[]): string[] {
+  return first && /^\w+$/.test(first.source) && second?.source.startsWith("=") ? [first.source] : [];
 }
 
 function depthChange(words: readonly Word[]): number {

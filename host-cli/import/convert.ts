@@ -25,7 +25,7 @@ export function convertAnswers(bytes: Uint8Array, file: string, from?: Installer
   const answers = readAnswers(preamble, file);
   rejectProblems(answers.errors, file);
 
-  const draft = new Draft(file, answers.settings);
+  const draft = new Draft(file, answers);
   if (installer === "kldload") convertKldload(draft);
   else convertBsdinstall(draft, script === undefined ? undefined : preamble.split("\n").length);
   draft.leaveOutAll(/./, "it has no equivalent");

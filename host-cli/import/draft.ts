@@ -1,18 +1,20 @@
 import type { Preset } from "../../agent/formats/presets.ts";
 import type { Problem } from "../../agent/formats/text.ts";
-import type { Answer } from "./answers.ts";
+import type { Answer, Answers } from "./answers.ts";
 
 /** Presets on their way out of another installer's answers. Whatever is never taken has no equivalent. */
 export class Draft {
   readonly presets = new Map<string, Preset>();
   readonly warnings: Problem[] = [];
   readonly #untaken: Map<string, Answer>;
+  readonly #unread: ReadonlySet<string>;
 
   constructor(
     readonly file: string,
-    settings: ReadonlyMap<string, Answer>,
+    { settings, unread }: Answers,
   ) {
     this.#untaken = new Map(settings);
+    this.#unread = unread;
   }
 
   /** A setting exactly as written, unless it is empty. */
@@ -44,10 +46,10 @@ export class Draft {
 
   /** Carries a setting over under our name for it, or else the other installer's default. */
   copy(name: string, key: string, fallback?: string): Answer | undefined {
-    const computed = this.#untaken.get(name)?.computed;
+    const unknown = this.#untaken.get(name)?.computed || this.#unread.has(name);
     const answer = this.take(name);
     if (answer) this.set(key, answer.value, answer);
-    else if (fallback !== undefined && !computed) this.set(key, fallback);
+    else if (fallback !== undefined && !unknown) this.set(key, fallback);
     return answer;
   }
 

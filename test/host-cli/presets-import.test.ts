@@ -183,3 +183,12 @@ describe("reading shell assignments", () => {
     expect(() => imported("HOSTNAME=x")).toThrow("none of kldload's or bsdinstall's settings");
   });
 });
+
+test.each(["KLDLOAD_USERNAME=two words", "KLDLOAD_USERNAME = ops", "if true; then\nKLDLOAD_USERNAME=ops\nfi"])(
+  "no default stands in for %p, which cannot be read",
+  (line) => {
+    const { values, warnings } = imported("KLDLOAD_HOSTNAME=web1", line);
+    expect(values).not.toHaveProperty("ADMIN_USERNAME");
+    expect(warnings).toContain("left out KLDLOAD_USERNAME");
+  },
+);
