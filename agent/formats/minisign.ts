@@ -36,7 +36,7 @@ export function keyId({ id }: Pick<PublicKey, "id">): string {
 
 function payloadLines(bytes: Uint8Array, file: string, kind: "usage" | "integrity"): string[] {
   const lines = decodeText(bytes, file, kind).split("\n");
-  return lines.filter((line) => line.trim() !== "" && !line.startsWith("untrusted comment:"));
+  return lines.map((line) => line.trimStart()).filter((line) => line !== "" && !/^untrusted\scomment:/.test(line));
 }
 
 /** Reads a .pub file, or the key's one line alone. */
@@ -150,8 +150,11 @@ export function verifyContent(
     throw refusal(`has a signature by the key ${keyId({ id })}, which is not the trusted one`);
   const key = createPublicKey({ key: Buffer.concat([PUBLIC_PREFIX, trusted.key]), format: "der", type: "spki" });
   const signed = algorithm === "ED" ? Bun.CryptoHasher.hash("blake2b512", content) : content;
-  const commented = Buffer.concat([signature, Buffer.from(comment.slice(TRUSTED.length))]);
-  if (!verify(null, signed, key, signature) || !verify(null, commented, key, overallSignature)) {
+  const covers = (text: string): boolean =>
+    verify(null, Buffer.concat([signature, Buffer.from(text)]), key, overallSignature);
+  // Pasting can add blanks to the end of the line.
+  const written = comment.slice(TRUSTED.length);
+  if (!verify(null, signed, key, signature) || !(covers(written) || covers(written.trimEnd()))) {
     throw refusal("does not match its signature: it was changed after it was signed");
   }
 }

@@ -36,3 +36,15 @@ test("an existing key is never replaced", async () => {
   expect([status, readFileSync(at("old.key"), "utf8")]).toEqual([2, "precious"]);
   expect(stderr).toContain("old.key exists");
 });
+
+test("a pasted key and signature, with blanks around their lines, still verify", async () => {
+  await cli(["keygen", "--output", "pasted"]);
+  const paste = (name, text) => write(at(name), text.replace(/^.+$/gm, "  $& "));
+  const key = await loadSignKey(paste("pasted.key", readFileSync(at("pasted.key"), "utf8")));
+  paste("pasted.pub", readFileSync(at("pasted.pub"), "utf8").replace(" ", "\u00a0"));
+  const signature = signContent(readFileSync(message), "message", key);
+  paste("pasted.sig", signature);
+  verifyOurselves("pasted.pub", "pasted.sig");
+  paste("pasted.sig", signature.replace("file:message", "file:other"));
+  expect(() => verifyOurselves("pasted.pub", "pasted.sig")).toThrow("does not match");
+});
