@@ -1,10 +1,11 @@
 import type { Command } from "commander";
 import { z } from "zod";
 import { checkPresets } from "../../agent/formats/preset-check.ts";
-import { parsePresets, presetValues } from "../../agent/formats/presets.ts";
+import { presetValues } from "../../agent/formats/presets.ts";
 import { formatProblem, type Problem, rejectProblems } from "../../agent/formats/text.ts";
 import { addCommand, jsonOption, parseOptions } from "../frame/command.ts";
 import { printResult, warn } from "../frame/output.ts";
+import { parseNamedPresets } from "../media/bundle-presets.ts";
 import { readInput } from "../media/input-file.ts";
 
 const optionsSchema = z.object({
@@ -29,7 +30,7 @@ export function addPresetsCheck(presets: Command): void {
 }
 
 async function checkFile(file: string, options: z.output<typeof optionsSchema>): Promise<void> {
-  const written = parsePresets(await readInput(file), file);
+  const written = parseNamedPresets(await readInput(file), file);
   const checked = checkPresets(written.presets, { complete: !options.partial, served: options.served });
   const errors = inLineOrder([...written.errors, ...checked.errors]);
   const warnings = inLineOrder([...written.warnings, ...checked.warnings]);

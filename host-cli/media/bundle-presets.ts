@@ -67,9 +67,16 @@ export async function gatherPresets(choice: PresetChoice, { served }: { served: 
   };
 }
 
+/** A failed `presets import ... > file` leaves an empty file, which is valid and configures nothing. */
+export function parseNamedPresets(bytes: Uint8Array, file: string): CheckedPresets {
+  const written = parsePresets(bytes, file);
+  const empty = written.presets.size === 0 && written.errors.length === 0;
+  return empty ? { ...written, warnings: [{ file, message: "this file sets nothing" }] } : written;
+}
+
 async function loadFile(name: string, path: string, factoryHash: string | undefined): Promise<PresetFile> {
   const bytes = await readInput(path);
-  const written = parsePresets(bytes, path);
+  const written = parseNamedPresets(bytes, path);
   const { presets, errors } = fillFactoryHash(written.presets, factoryHash);
   // An unchanged file keeps its comments, and the line numbers that the agent's messages give.
   const unchanged = Bun.deepEquals(presetValues(presets), presetValues(written.presets));

@@ -47,3 +47,9 @@ test.concurrent("an endless file is refused by name", async () => {
   expect(status).toBe(2);
   expect(stderr).toStartWith("error: /dev/zero is larger than its limit");
 });
+
+test("a file that sets nothing draws a warning", async () => {
+  const { status, stderr } = await cli(["presets", "check", write(at("empty"), "")]);
+  expect(status).toBe(0);
+  expect(stderr).toContain("sets nothing");
+});
