@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync } from "node:fs";
 import { join, relative } from "node:path";
-import { lock } from "./lock.ts";
+import { lockFile } from "../host-cli/frame/lock.ts";
 
 export const PROJECT_FOLDER = join(import.meta.dir, "..");
 export const CACHE_FOLDER = join(PROJECT_FOLDER, ".cache");
@@ -17,7 +17,7 @@ export async function cached(name: string, inputs: Inputs, build: (folder: strin
   const folder = join(CACHE_FOLDER, `${name}-${digest(inputs)}`);
   if (existsSync(folder)) return folder;
   mkdirSync(CACHE_FOLDER, { recursive: true });
-  await using _turn = await lock(join(CACHE_FOLDER, `${name}.lock`));
+  using _turn = await lockFile(join(CACHE_FOLDER, `${name}.lock`));
   if (existsSync(folder)) return folder;
 
   const unfinished = join(CACHE_FOLDER, `${name}.unfinished`);

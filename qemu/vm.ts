@@ -4,9 +4,9 @@ import { join } from "node:path";
 import { scratchFolder } from "../agent/system/cleanup.ts";
 import type { RunResult } from "../agent/system/run.ts";
 import { searchPath } from "../agent/system/tools.ts";
+import { lockFile } from "../host-cli/frame/lock.ts";
 import { CACHE_FOLDER } from "./cache.ts";
 import { type Expectation, Transcript } from "./console.ts";
-import { lock } from "./lock.ts";
 import { DEFAULT_NICS, type Disk, diskId, firmware, type Machine, nicId, qemuCommand } from "./machine.ts";
 import { monitor } from "./monitor.ts";
 import { type Login, type SshRoute, ssh } from "./ssh.ts";
@@ -46,7 +46,7 @@ const DEFAULT_TIMEOUT_MS = 15 * 60_000;
 /** Boots a UEFI machine. Only one runs at a time on a host, because emulated machines starve each other. */
 export async function startVm(options: VmOptions): Promise<Vm> {
   await using setup = new AsyncDisposableStack();
-  setup.use(await lock(join(tmpdir(), "gardenhouse-vm.lock")));
+  setup.use(await lockFile(join(tmpdir(), "gardenhouse-vm.lock")));
   const scratch = setup.use(scratchFolder(tmpdir())).path;
   const host = {
     nvramPath: options.nvramPath ?? join(scratch, "nvram"),

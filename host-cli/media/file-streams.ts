@@ -2,8 +2,12 @@ import { createHash } from "node:crypto";
 import { open } from "node:fs/promises";
 import { InstallError, messageOf } from "../../agent/errors.ts";
 import { KIB, MIB } from "../../agent/formats/size.ts";
+import { tooLarge } from "../../agent/formats/text.ts";
+import { readAt, writeAt } from "../../agent/system/files.ts";
 
 const HOLE = Buffer.alloc(64 * KIB);
+
+export type FileBytes = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 
 /** Part of a file or device, in buffers that are the reader's to keep. Only the last may be short. */
 export async function* readRange(
@@ -15,12 +19,7 @@ export async function* readRange(
   await using file = await open(path);
   for (let at = startBytes; at < endBytes; at += stepBytes) {
     const buffer = Buffer.allocUnsafe(Math.min(stepBytes, endBytes - at));
-    let filled = 0;
-    while (filled < buffer.length) {
-      const { bytesRead } = await file.read(buffer, filled, buffer.length - filled, at + filled);
-      if (bytesRead === 0) break;
-      filled += bytesRead;
-    }
+    const filled = await readAt(file.fd, at, buffer);
     if (filled > 0) yield buffer.subarray(0, filled);
     if (filled < buffer.length) return;
   }
@@ -34,8 +33,9 @@ export async function writeSparse(path: string, chunks: AsyncIterable<Uint8Array
   };
   let sizeBytes = 0;
   for await (const chunk of chunks) {
-    for (let [at, end] of dataRuns(chunk)) {
-      while (at < end) at += (await file.write(chunk, at, end - at, sizeBytes + at).catch(failed)).bytesWritten;
+    for (const [start, end] of dataRuns(chunk)) {
+      const run = Buffer.from(chunk.buffer, chunk.byteOffset + start, end - start);
+      await writeAt(file.fd, sizeBytes + start, run).catch(failed);
     }
     sizeBytes += chunk.length;
   }
@@ -63,4 +63,15 @@ function dataRuns(chunk: Uint8Array): [start: number, end: number][] {
 /** A small part of a file or device. It is short where the file ends. */
 export async function readBytes(path: string, offsetBytes: number, sizeBytes: number): Promise<Buffer> {
   return Buffer.concat(await Array.fromAsync(readRange(path, offsetBytes, offsetBytes + sizeBytes)));
+}
+
+export async function readWhole(bytes: FileBytes, name: string, limitBytes: number): Promise<Buffer> {
+  const chunks = [];
+  let sizeBytes = 0;
+  for await (const chunk of bytes) {
+    sizeBytes += chunk.length;
+    if (sizeBytes > limitBytes) throw tooLarge(name, limitBytes);
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
 }

@@ -1,6 +1,7 @@
 import { createReadStream, readdirSync, type Stats, statSync } from "node:fs";
 import { codeOf, InstallError, messageOf } from "../../agent/errors.ts";
-import { TEXT_LIMIT_BYTES, tooLarge } from "../../agent/formats/text.ts";
+import { TEXT_LIMIT_BYTES } from "../../agent/formats/text.ts";
+import { readWhole } from "./file-streams.ts";
 
 const CAUSES: Readonly<Record<string, string>> = {
   ENOENT: "it does not exist",
@@ -30,19 +31,11 @@ export function whatIsAt(path: string): Stats | undefined {
 
 /** A small file that the user named. It may be a pipe, and is never read past the limit. */
 export async function readInput(path: string, limitBytes: number = TEXT_LIMIT_BYTES): Promise<Buffer> {
-  const chunks: Buffer[] = [];
-  let sizeBytes = 0;
   try {
-    for await (const chunk of createReadStream(path)) {
-      chunks.push(chunk);
-      sizeBytes += chunk.length;
-      if (sizeBytes > limitBytes) break;
-    }
+    return await readWhole(createReadStream(path), path, limitBytes);
   } catch (error) {
-    throw unreadable(path, error);
+    throw error instanceof InstallError ? error : unreadable(path, error);
   }
-  if (sizeBytes > limitBytes) throw tooLarge(path, limitBytes);
-  return Buffer.concat(chunks);
 }
 
 /** The size of a regular file, or undefined for anything else. */

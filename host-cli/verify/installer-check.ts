@@ -2,8 +2,9 @@ import type { PublicKey } from "../../agent/formats/minisign.ts";
 import { FILES } from "../../agent/formats/profile.ts";
 import { note } from "../frame/output.ts";
 import { BOOT_MANIFEST } from "../media/boot-manifest.ts";
+import type { FileBytes } from "../media/file-streams.ts";
 import { checkFile, checkManifest, type Finding, openManifest } from "./manifest-check.ts";
-import type { FileBytes, Volume } from "./volume.ts";
+import type { Volume } from "./volume.ts";
 
 /** Reads a file from the medium's ESP, which is a volume of its own. */
 export type EspReader = (path: string) => Promise<FileBytes | undefined>;

@@ -4,7 +4,8 @@ import { InstallError, messageOf } from "../../agent/errors.ts";
 import { type Digest, type Manifest, parseManifest } from "../../agent/formats/manifest.ts";
 import { type PublicKey, SIGNATURE_SUFFIX, verifyContent } from "../../agent/formats/minisign.ts";
 import { TEXT_LIMIT_BYTES } from "../../agent/formats/text.ts";
-import { type FileBytes, readWhole, type Volume } from "./volume.ts";
+import { type FileBytes, readWhole } from "../media/file-streams.ts";
+import type { Volume } from "./volume.ts";
 
 export interface Finding {
   readonly name: string;

@@ -1,12 +1,9 @@
 import { statSync } from "node:fs";
 import { join } from "node:path";
 import { MIB } from "../../agent/formats/size.ts";
-import { tooLarge } from "../../agent/formats/text.ts";
-import { readRange } from "../media/file-streams.ts";
+import { type FileBytes, readRange } from "../media/file-streams.ts";
 import { fileSize, namesIn } from "../media/input-file.ts";
 import type { StoredFile, StoredFiles } from "./stored-files.ts";
-
-export type FileBytes = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 
 /** A tree of files, in a folder or inside an image. */
 export interface Volume {
@@ -54,15 +51,4 @@ async function* readStored(medium: string, { sizeBytes, extents }: StoredFile): 
 function* zeros(sizeBytes: number): Generator<Uint8Array> {
   const block = Buffer.alloc(Math.max(0, Math.min(MIB, sizeBytes)));
   for (let left = sizeBytes; left > 0; left -= MIB) yield block.subarray(0, left);
-}
-
-export async function readWhole(bytes: FileBytes, name: string, limitBytes: number): Promise<Buffer> {
-  const chunks = [];
-  let sizeBytes = 0;
-  for await (const chunk of bytes) {
-    sizeBytes += chunk.length;
-    if (sizeBytes > limitBytes) throw tooLarge(name, limitBytes);
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks);
 }
