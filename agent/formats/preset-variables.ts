@@ -1,4 +1,4 @@
-import type { CheckedPresets, Preset, Presets } from "./presets.ts";
+import type { CheckedPresets, Presets } from "./presets.ts";
 import { didYouMean, type Problem } from "./text.ts";
 
 const VARIABLES = ["MAC", "SERIAL", "UUID", "RANDOM", "TIMESTAMP", "FACTORY_PASSWORD_HASH", "GENERATE"] as const;

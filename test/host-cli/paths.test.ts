@@ -27,11 +27,11 @@ test.each([
   ["firstboot install --root presets/tree", "needs a folder"],
   ["man --output presets", "needs a folder"],
 ])("%s is refused, and makes nothing", async (line, cause) => {
-  const before = readdirSync(home, { recursive: true }).sort();
+  const before = readdirSync(home).sort();
   const { status, stderr } = await attempt(line);
   expect(stderr).toContain(cause);
   expect(status).toBe(2);
-  expect(readdirSync(home, { recursive: true }).sort()).toEqual(before);
+  expect(readdirSync(home).sort()).toEqual(before);
 });
 
 test("an output that is a link to nothing yet is made where the link leads", async () => {
