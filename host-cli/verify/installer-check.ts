@@ -33,8 +33,10 @@ function manifestsOn(volume: Volume): string[] {
   const below = (path: string): string[] =>
     volume.folders(path).flatMap((name) => (name.startsWith(".") ? [] : [`${path}/${name}`]));
   const bundles = [...below("images"), ...below("versions").flatMap(below)];
-  const isBundle = volume.read(FILES.manifest) !== undefined || bundles.length === 0;
-  return isBundle ? [FILES.manifest] : bundles.map((folder) => `${folder}/${FILES.manifest}`);
+  const manifests = bundles.map((folder) => `${folder}/${FILES.manifest}`);
+  if (volume.read(FILES.manifest) === undefined && manifests.length > 0) return manifests;
+  // A bundle's own images may lie in such folders, which then have no manifest.
+  return [FILES.manifest, ...manifests.filter((manifest) => volume.read(manifest) !== undefined)];
 }
 
 async function checkBootFiles(

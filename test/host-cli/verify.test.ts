@@ -135,3 +135,10 @@ test.each([
   const { status, stderr } = await attempt(`verify --media ${media}`);
   expect([status, stderr]).toEqual([exitCode, expect.stringContaining(message)]);
 });
+
+test("a manifest at the top of a folder does not hide the bundles below it", async () => {
+  for (const name of ["bundle", "ipxe"]) cpSync(at(name), at("both"), { recursive: true });
+  flipByte(at("both/images/bamboo", ROOT), 0);
+  const { status, stderr } = await attempt("verify --media both");
+  expect([status, stderr]).toEqual([3, expect.stringContaining(`images/bamboo/${ROOT}`)]);
+});
