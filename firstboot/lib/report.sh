@@ -67,8 +67,7 @@ report_result() {
 }
 
 post_report() {
-	curl -fsg --proto =http,https --max-time 5 -o /dev/null -H 'Content-Type: application/json' \
-		--data-binary "@$1" --url "$2"
+	curl_to "$2" -fs --max-time 5 -o /dev/null -H 'Content-Type: application/json' --data-binary "@$1"
 }
 
 send_reports() {

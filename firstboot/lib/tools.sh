@@ -39,6 +39,13 @@ feed() {
 	printf '%s\n' "$feed_text" | attempt "$@" || fail "$1 failed: $(last_complaint)"
 }
 
+# curl_to URL OPTION...: the URL goes by standard input, as it may hold a password or a token.
+curl_to() {
+	curl_url=$1
+	shift
+	printf '%s\n' "$curl_url" | sed 's/["\]/\\&/g; s/.*/url = "&"/; q' | curl --globoff --proto =http,https --config - "$@"
+}
+
 # Prints the paths that match a pattern, one a line.
 expand() (
 	set +f

@@ -25,7 +25,7 @@ test.concurrent("each step and the result are reported, and a password is in no 
     ...REQUIRED,
     ADMIN_PASSWORD_HASH: canary,
     ROOT_PASSWORD_HASH: `${canary}-root`,
-    INSTALL_REPORT_URL,
+    INSTALL_REPORT_URL: 'http://ada:token-9c1e@server.test/report?a="b\\',
   };
   using machine = makeMachine({ presets });
   const trace = "strace --daemonize --follow-forks --seccomp-bpf -e trace=execve -v -s 9999 -o /tmp/trace";
@@ -39,6 +39,7 @@ test.concurrent("each step and the result are reported, and a password is in no 
     expect(report).toMatchObject({ from: "firstboot", mac: MAC, serial: "SN-1234", hostname: "web1" });
   }
   expect(machine.read("/tmp/trace")).toContain('["chpasswd"]');
+  expect(machine.read("/tmp/trace")).not.toContain("token-9c1e");
   expect(output + JSON.stringify(reports)).not.toContain(canary);
   const search = Bun.spawnSync(["grep", "-rl", "--devices=skip", canary, machine.path("/")]);
   expect([search.exitCode, search.stdout.toString()]).toEqual([1, ""]);

@@ -12,8 +12,8 @@ script=$(preset FIRST_BOOT_SCRIPT)
 download() {
 	deadline=$(($(uptime_seconds) + PATIENCE_SECONDS)) delay_seconds=1
 	draft=$(mktemp "$2.XXXXXX")
-	until attempt curl -fsSLg --proto =http,https --max-redirs 10 --connect-timeout 20 --speed-limit 1 --speed-time 30 \
-		-o "$draft" --url "$1" </dev/null; do
+	until attempt curl_to "$1" -fsSL --max-redirs 10 --connect-timeout 20 --speed-limit 1 --speed-time 30 \
+		-o "$draft"; do
 		complaint=$(last_complaint)
 		case $complaint in
 		*'error: 408'* | *'error: 429'*) ;;
