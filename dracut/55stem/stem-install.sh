@@ -28,7 +28,11 @@ stem_install() {
     stem_status=$?
     case $stem_status in
         0) stem_stay now ;;
-        [1-5]) stem_stay ask ;;
+        [1-5])
+            # The agent prints its own errors, but the runtime's go to standard error, also with status 1.
+            [ ! -s /run/stem/stderr ] || stem_say "$(cat /run/stem/stderr)"
+            stem_stay ask
+            ;;
         *) stem_fail "$(cat /run/stem/stderr)" "error: the installer was stopped with status $stem_status" \
             "hint: status 137 means that memory ran out; the installer needs 512 MiB" ;;
     esac

@@ -83,7 +83,7 @@ describe("the install hook", () => {
 
   test("after a failure, waits for Enter so that the cause stays in view", async () => {
     const { consoles, calls } = await runHook("stem-install.sh", { agentStatus: 3, files: UNLOCKED });
-    for (const text of consoles) expect(text).toContain("press Enter for a shell");
+    for (const text of consoles) expect(text).toContain("last words\nstem: press Enter for a shell");
     expect(calls).toEndWith("stays\n");
   });
 
