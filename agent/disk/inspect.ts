@@ -1,7 +1,8 @@
 import { decodeMbr, type Extent, type Gpt } from "../formats/gpt.ts";
 import { decodeMarker } from "../formats/marker.ts";
 import { parseReceipt, RECEIPT_PATH, type Receipt } from "../formats/receipt.ts";
-import type { DiskState, Signature } from "../plan/disk-state.ts";
+import { isOurDiskGuid } from "../plan/disk-guid.ts";
+import { type DiskState, isUserdata, type Signature } from "../plan/disk-state.ts";
 import { PAGE_BYTES } from "../system/libc.ts";
 import { toolFailure, tryRun } from "../system/run.ts";
 import { type Device, readBytes } from "./device.ts";
@@ -41,7 +42,11 @@ export async function inspectDisk(device: Device): Promise<DiskState> {
   const blank = !whole && partitions.length === 0 && !looksLikeCiphertext(head);
   const inside = partitions.slice(0, MOST_PARTITIONS_PROBED).filter(({ offsetBytes }) => offsetBytes < sizeBytes);
   const found = [whole, ...(await Promise.all(inside.map((partition) => probe(device.path, partition))))];
-  return { kind: blank ? "blank" : "foreign", geometry, table, signatures: found.filter((one) => one !== undefined) };
+  const signatures = found.filter((one) => one !== undefined);
+  // Without its protective MBR, the table was wiped on purpose and only the backup lingers.
+  const ourTable = table !== undefined && isOurDiskGuid(table.diskGuid) && mbr?.some(({ type }) => type === 0xee);
+  const damaged = ourTable && [...table.partitions, ...signatures].some(isUserdata);
+  return { kind: blank ? "blank" : "foreign", damaged, geometry, table, signatures };
 }
 
 /** A receipt that is damaged, or from a newer release, still shows that the install is ours. */

@@ -13,7 +13,7 @@ import { TEXT_LIMIT_BYTES } from "../formats/text.ts";
 import { type Device, readBytes } from "./device.ts";
 import { readEspFile } from "./esp-reader.ts";
 import { piecesLacking } from "./images.ts";
-import { readTable } from "./table.ts";
+import { hasPrimaryTable, readTable } from "./table.ts";
 
 export interface FileCheck {
   readonly name: string;
@@ -60,7 +60,8 @@ export async function verifyInstalled(
   const readEsp = (path: string, limitBytes: number): Promise<Buffer | undefined> =>
     readEspFile(device.path, records.esp.offsetBytes, path, limitBytes);
   const describe = await readDigests(device.path, receipt, readEsp, trustKey);
-  const files: FileCheck[] = [];
+  // Linux does not fall back on the backup, as we just did.
+  const files: FileCheck[] = (await hasPrimaryTable(device)) ? [] : [{ name: "the partition table", status: "bad" }];
   for (const { image, offsetBytes } of receipt.partitions) {
     if (image === undefined) continue;
     const file = describe(image);

@@ -20,6 +20,10 @@ export async function readTable(device: Device): Promise<Gpt | undefined> {
   return ((await readCopy(device, primary.headerAt)) ?? (await readCopy(device, backup.headerAt)))?.table;
 }
 
+export async function hasPrimaryTable(device: Device): Promise<boolean> {
+  return (await readCopy(device, tablePlaces(device).primary.headerAt)) !== undefined;
+}
+
 async function readCopy(device: Device, headerAt: number): Promise<{ header: GptHeader; table: Gpt } | undefined> {
   const { sectorBytes, sizeBytes } = device;
   if (headerAt < 0 || headerAt + sectorBytes > sizeBytes) return undefined;

@@ -31,6 +31,7 @@ export function chooseDisk(
     // Someone has already chosen a disk that holds an install of ours.
     only(unfinished) ??
     (reinstall === "no" ? installed?.[0] : only(installed)) ??
+    only(matches.filter(({ state }) => state.damaged && reinstall === "keep-data")) ??
     only(matches.filter(({ state }) => alone && (selector || state.kind === "blank")));
   if (target) return { target };
   const rivals =
@@ -76,6 +77,13 @@ export function chooseAction(
   if (reinstall === "always") return "erase";
   if (reinstall === "wipe") return same ? "leave" : "erase";
   if (state.kind === "installed") return reinstall === "no" ? "leave" : same ? "keep-if-sound" : "keep-data";
+  // Firmware falls back on the installer just when the ESP is lost, and the selector was consent to the first install.
+  if (state.damaged && reinstall === "no") {
+    throw new InstallError("target", "the disk holds a damaged install of Gardenhouse, whose data may be whole", {
+      details: ["its ESP, or the receipt on it, cannot be read"],
+      hint: "repair it with --reinstall keep-data, or erase it with --reinstall wipe",
+    });
+  }
   const keeping = reinstall === "keep-data" || state.kind === "unfinished";
   return keeping && hasDataToKeep(bundle.layout, state) ? "keep-data" : "erase";
 }

@@ -43,9 +43,11 @@ export function claimDataDisks(wish: Wish): DataClaim {
   const fault = topologyFault(topology, named.length);
   if (fault) throw new TooFewDisks("target", `ZFS_TOPOLOGY: ${fault}`, { details: named.map(describeCandidate) });
   // A pool is kept or made as a whole, so one disk with a pool on it keeps the installer off all of them.
-  const pooled = named.filter((one) => isMarked(one) && one.state.signatures.some(({ type }) => type === "zfs_member"));
+  const pools = named.filter(({ state }) => state.signatures.some(({ type }) => type === "zfs_member"));
+  const pooled = pools.filter(isMarked);
+  const keeping = wish.reinstall === "keep-data" && pooled.length > 0;
   const precious = [
-    ...named.filter(({ state }) => state.kind === "installed"),
+    ...named.filter(({ state }) => state.kind === "installed" || state.keepingData || state.damaged),
     ...(wish.reinstall === "no" ? pooled : []),
   ];
   if (precious.length > 0 && (wish.reinstall === "no" || wish.reinstall === "keep-data")) {
@@ -54,7 +56,12 @@ export function claimDataDisks(wish: Wish): DataClaim {
       hint: "keep a pool with --reinstall keep-data, or erase these disks with --reinstall wipe",
     });
   }
-  const keeping = wish.reinstall === "keep-data" && pooled.length > 0;
+  if (wish.reinstall === "keep-data" && !keeping && pools.length > 0) {
+    throw new InstallError("target", "ZFS_DATA_DISKS names a pool that no install made, and keep-data erases none", {
+      details: pools.map(describeCandidate),
+      hint: "leave ZFS_DATA_DISKS out and import the pool yourself, or erase these disks with --reinstall wipe",
+    });
+  }
   const disks = keeping
     ? named.flatMap((one) => (isMarked(one) && one.state.table ? [{ ...one, table: one.state.table, kept: true }] : []))
     : named.map((one) => ({ ...one, table: newTable(one, wish.newUuid), kept: false }));

@@ -4,18 +4,22 @@ import { ENTRIES_BYTES, type Extent, type GptPartition, tablePlaces } from "../f
 import type { ResolvedLayout, Slot } from "../formats/layout-resolve.ts";
 import { isSystemType, PARTITION_TYPES } from "../formats/partition-types.ts";
 import { formatSize, MIB, roundDown, roundUp } from "../formats/size.ts";
-import type { DiskState } from "./disk-state.ts";
+import { type DiskState, isUserdata } from "./disk-state.ts";
 import { type Placement, usableArea, wantedBytes } from "./placement.ts";
 
 const MOST_PARTITIONS = 128;
 const SHRINK_STEPS = 32;
 
-function holdsData({ role }: Pick<Slot, "role">): boolean {
-  return role === "userdata" || role === "data";
+/** An image in a partition of these types is only what it starts with. */
+const DATA_TYPES: readonly string[] = [PARTITION_TYPES.home, PARTITION_TYPES.srv, PARTITION_TYPES.var];
+
+function holdsData(one: Pick<Slot, "role" | "label" | "typeGuid">): boolean {
+  return one.role === "userdata" || one.role === "data" || isUserdata(one) || DATA_TYPES.includes(one.typeGuid);
 }
 
 /** Whether a disk has data for keep-data to keep. A damaged install is known by its partitions' labels alone. */
-export function hasDataToKeep(layout: ResolvedLayout, { kind, table, keepingData }: DiskState): boolean {
+export function hasDataToKeep(layout: ResolvedLayout, { kind, table, keepingData, damaged }: DiskState): boolean {
+  if (damaged) return true;
   if (kind !== "foreign" || table === undefined) return kind === "installed" || keepingData === true;
   const labels = ["USERDATA", ...layout.slots.filter(holdsData).map(({ label }) => label.toUpperCase())];
   return table.partitions.some(({ label }) => labels.includes(label.toUpperCase()));
@@ -61,15 +65,20 @@ export function placeAroundData(layout: ResolvedLayout, state: DiskState, path: 
 }
 
 /** All but the ESP and the OS images. The receipt knows best which those are. */
-function keptPartitions({ slots }: ResolvedLayout, { table, receipt }: DiskState): Placement["kept"] {
-  const roleOf = ({ offsetBytes, typeGuid, label }: GptPartition): Slot["role"] => {
+function keptPartitions({ slots }: ResolvedLayout, { table, receipt, keepingData }: DiskState): Placement["kept"] {
+  const isEsp = ({ typeGuid }: GptPartition): boolean => typeGuid === PARTITION_TYPES.esp;
+  // A run that was cut off has already dropped from the table all that it does not keep.
+  const cleared = keepingData && !table?.partitions.some(isEsp);
+  const roleOf = (partition: GptPartition): Slot["role"] => {
+    const { offsetBytes, typeGuid, label } = partition;
     const recorded = receipt?.partitions.find((old) => old.offsetBytes === offsetBytes && old.typeGuid === typeGuid);
-    if (recorded && holdsData(recorded)) return recorded.role;
-    if (label.toUpperCase() === "USERDATA") return "userdata";
     const slot = slots.find((one) => one.label === label && one.typeGuid === typeGuid);
-    if (recorded === undefined && slot && holdsData(slot)) return slot.role;
-    const replaced = typeGuid === PARTITION_TYPES.esp || isSystemType(typeGuid) || (recorded && slot?.image);
-    return replaced ? "system" : "data";
+    const known = recorded ?? slot;
+    if (isUserdata(partition) || known?.role === "userdata") return "userdata";
+    if (cleared || (known && holdsData(known))) return "data";
+    // A root partition that the receipt does not know is another system's.
+    const ourImage = isSystemType(typeGuid) && (recorded || !receipt);
+    return isEsp(partition) || ourImage || (recorded && slot?.image) ? "system" : "data";
   };
   return (table?.partitions ?? []).flatMap((partition) => {
     const role = roleOf(partition);

@@ -10,6 +10,7 @@ import { FILES } from "../formats/profile.ts";
 import { RECEIPT_PATH, RECORDS_FOLDER, renderReceipt } from "../formats/receipt.ts";
 import { formatSize } from "../formats/size.ts";
 import type { Bundle } from "../source/bundle.ts";
+import { ourDiskGuid } from "./disk-guid.ts";
 import type { DiskState } from "./disk-state.ts";
 import { placeAroundData } from "./keep-data.ts";
 import { type Placement, placeOnEmptyDisk } from "./placement.ts";
@@ -74,7 +75,7 @@ export function planDisk(input: PlanInput): Plan {
   const plan = {
     ...state.geometry,
     path: disk.path,
-    diskGuid: (keepsData ? state.table?.diskGuid : undefined) ?? input.newUuid(),
+    diskGuid: (keepsData ? state.table?.diskGuid : undefined) ?? ourDiskGuid(input.newUuid()),
     partitions: partitions.sort((a, b) => a.offsetBytes - b.offsetBytes),
     keepsData,
     reusesPieces: keepsData || state.kind === "installed" || state.kind === "unfinished",

@@ -1,4 +1,4 @@
-import { appendFileSync, mkdirSync, openSync } from "node:fs";
+import { appendFileSync, mkdirSync, openSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import { InstallError, messageOf } from "../errors.ts";
 import type { InstallEvent, Report, ResultEvent } from "./events.ts";
@@ -52,6 +52,8 @@ export function createReporter(sinks: readonly Report[]): Reporter {
 
 function openLog(path: string): number {
   try {
+    // Appending to a block device writes over its start.
+    if (statSync(path, { throwIfNoEntry: false })?.isBlockDevice()) throw new Error("it is a disk");
     mkdirSync(dirname(path), { recursive: true });
     return openSync(path, "a", 0o600);
   } catch (error) {

@@ -123,9 +123,12 @@ async function findFiles(
 }
 
 function describeFile(source: Source, file: Omit<BundleFile, "sizeBytes">, storedBytes?: number): [string, BundleFile] {
-  const { name, index } = file;
+  const { name, digest, index } = file;
   if (index && storedBytes !== undefined && storedBytes !== storedBytesOf(index)) {
     throw damaged(source, name, `it has ${storedBytes} bytes, and should have ${storedBytesOf(index)}`);
+  }
+  if (!index && storedBytes === 0 && digest.hex !== digestOf("", digest.algorithm)) {
+    throw damaged(source, name, "it is empty");
   }
   if (!index && /^gardenhouse-(?:root|efi)_.*\.zst$/.test(name)) {
     throw new InstallError("usage", `${name} is compressed, and the chunk index does not describe it`, {

@@ -178,6 +178,7 @@ describe("a refusal names its cause, and leaves the disk untouched", () => {
     ["a corrupt image with no index", damaged(corrupt, { index: false }), 3, `${ROOT} does not match the manifest`],
     ["a corrupt UKI", damaged((folder) => flipByte(join(folder, UKI), 9)), 3, `${UKI} does not match`],
     ["a short image", damaged((folder) => truncateSync(join(folder, ROOT), MIB)), 3, "it has 1048576 bytes"],
+    ["an emptied image", damaged((folder) => truncateSync(join(folder, ROOT)), { index: false }), 3, "it is empty"],
     ["a missing file", damaged((folder) => rmSync(join(folder, UKI))), 3, UKI],
     [
       "a name that leaves the bundle",
@@ -220,6 +221,7 @@ describe("a refusal names its cause, and leaves the disk untouched", () => {
       expect(mounted).toMatchObject({ status: 4, stderr: expect.stringContaining(`mounted at ${mount}`) });
     }
     expect(await install(bundle, loop.path)).toMatchObject({ status: 4, stderr: expect.stringContaining("read-only") });
+    expect((await agent(volume, "disks", "--log", loop.path)).stderr).toContain("it is a disk");
     const stick = blankFile(at("stick"));
     await run(["mke2fs", "-q", "-t", "ext4", "-L", "STEMINST", stick]);
     expect(await install(bundle, stick)).toMatchObject({ status: 4, stderr: expect.stringContaining("own medium") });

@@ -1,5 +1,6 @@
 import { expect, test } from "bun:test";
 import { join } from "node:path";
+import { PARTITION_TYPES } from "../../agent/formats/partition-types.ts";
 import { run } from "../../agent/system/run.ts";
 import { flipByte, LAYOUT, MIB, noise, PRESETS, partitionsOf } from "../host-cli/media-fixture.ts";
 import {
@@ -14,6 +15,7 @@ import {
   writeBytes,
 } from "../support/agent.ts";
 import { blankFile, makeBundle, ROOT, rootImage, scratch } from "../support/bundles.ts";
+import { runEngine } from "../support/engine.ts";
 
 const at = scratch();
 const layout = (slot = "8M") =>
@@ -106,6 +108,7 @@ test("keep-data refuses, before writing, images that do not fit or are corrupt",
 test.each([
   ["a flipped byte in the root", "root", (disk, offset) => flipByte(disk, offset + 99), `${ROOT} is bad`],
   ["a lost ESP", "ESP", (disk, offset) => writeBytes(disk, offset, Buffer.alloc(MIB)), "holds no install"],
+  ["a lost primary table", "ESP", (disk) => writeBytes(disk, 512, Buffer.alloc(512)), "the partition table is bad"],
 ])("verify finds %s, and keep-data repairs it", async (_, name, damage, finding) => {
   const disk = await installed();
   damage(disk, (await partition(disk, name)).offsetBytes);
@@ -113,6 +116,41 @@ test.each([
   expect(await install(first, disk, "--reinstall", "keep-data")).toMatchObject({ status: 0 });
   expect(await agent(disk, "verify")).toMatchObject({ status: 0 });
   expect(await dataOf(disk)).toEqual(data);
+});
+
+test("an install that has lost its ESP is not erased unasked, but one whose start was wiped is", async () => {
+  const disk = await installed();
+  writeBytes(disk, MIB, Buffer.alloc(4096));
+  expect(await install(first, disk)).toMatchObject({ status: 4, stderr: expect.stringContaining("damaged install") });
+  expect(await dataOf(disk)).toEqual(data);
+  writeBytes(disk, 0, Buffer.alloc(MIB));
+  expect(await install(first, disk)).toMatchObject({ status: 0 });
+});
+
+test("keep-data keeps data that began as an image, and another system's root, also after a cut", async () => {
+  const seeded = LAYOUT.replace("empty:0", "empty:8M").replace(
+    "PART root",
+    "PART srv srv.img:2M srv random - -\nPART root",
+  );
+  const files = { "disk_layout.cfg": seeded, "srv.img": "seed" };
+  const [older, newer] = await Promise.all(
+    ["older", "newer"].map((seed) => makeBundle(at(seed), { image: rootImage(seed), files })),
+  );
+  const disk = blankFile(at("a@@b"), 32 * MIB);
+  await install(older, disk);
+  await run(["sfdisk", "-q", "--append", disk], { input: `size=2MiB, name=other, type=${PARTITION_TYPES.root}\n` });
+  writeBytes(disk, (await partition(disk, "srv")).offsetBytes, noise("srv", MIB));
+  const kept = async () => [await dataOf(disk), await partition(disk, "other")];
+  const before = await kept();
+  const failing = (device) => ({
+    ...device,
+    write: (offset, bytes) => (bytes.length >= MIB ? Promise.reject(new Error("cut")) : device.write(offset, bytes)),
+  });
+  await expect(runEngine(disk, newer, { keepsData: true, wrap: failing })).rejects.toThrow("cut");
+  expect(await install(newer, disk)).toMatchObject({ status: 0 });
+  expect(await kept()).toEqual(before);
+  expect(await holdsImage(disk, newer.image)).toBe(true);
+  expect((await install(newer, disk)).stdout).toContain("already installed");
 });
 
 test("data disks are claimed and marked, and too few or one named twice erases nothing", async () => {

@@ -172,5 +172,9 @@ test("a data selector takes every match but the target, and a pool is never eras
     values: { ZFS_DATA_PARTUUIDS: "old old" },
   });
   expect(claim(pooled, "wipe").values.ZFS_DATA_PARTUUIDS).toBe("new new");
+  const theirs = [holding(RACK[1].disk, "foreign", { signatures: pool.signatures })];
+  expect(() => claim(theirs, "keep-data")).toThrow("keep-data erases none");
+  const halfUpdated = [holding(RACK[1].disk, "unfinished", { keepingData: true })];
+  expect(() => claim(halfUpdated, "no")).toThrow("an earlier install still uses");
   expect(() => claim(RACK, "no", "serial=none")).toThrow("matches no eligible disk");
 });
