@@ -1,6 +1,9 @@
 import { describe, expect, test } from "bun:test";
 import { mkdirSync, readFileSync, rmSync, truncateSync } from "node:fs";
 import { join } from "node:path";
+import { writeDisks } from "../../agent/commands/write-disks.ts";
+import { findDisk } from "../../agent/machine/disks.ts";
+import { poll } from "../../agent/system/parallel.ts";
 import { run, tryRun } from "../../agent/system/run.ts";
 import {
   attachLoop,
@@ -29,6 +32,7 @@ import {
   writeBytes,
 } from "../support/agent.ts";
 import { blankFile, makeBundle, ROOT, scratch, sealBundle, sha256, UKI } from "../support/bundles.ts";
+import { stateOf } from "../support/engine.ts";
 
 const at = scratch();
 const bundle = await makeBundle(at("bamboo"));
@@ -307,6 +311,28 @@ test("finds the volume labelled STEMINST, saves the password there, and refuses 
   const [, hash, salt] = /ROOT_PASSWORD_HASH='(\$6\$(.*)\$.*)'/.exec(await userdata(disk, "cat /preset_values"));
   expect(await run(["openssl", "passwd", "-6", "-salt", salt, "-stdin"], { input: password })).toBe(`${hash}\n`);
   expect(readFileSync(disk).includes(password)).toBe(false);
+});
+
+test("waits for a stick and a disk that appear after the first look", async () => {
+  const [tree, stick, disk] = [at("tree"), at("stick"), at("disk")];
+  await makeBundle(join(tree, "images/bamboo"));
+  await run(["mke2fs", "-q", "-t", "ext4", "-L", "STEMINST", "-d", tree, stick, "16M"]);
+  const log = write(at("log"), "");
+  const logged = (text) => poll(20_000, async () => readFileSync(log, "utf8").includes(text) || undefined, 20);
+  const outcome = agent(disk, "plan", "--wait", "20", "--log", log);
+  expect(await logged("for the volume labelled STEMINST")).toBe(true);
+  await using _stick = await attachLoop(stick);
+  expect(await logged("for more disks")).toBe(true);
+  blankFile(disk);
+  expect(await outcome).toMatchObject({ status: 0 });
+});
+
+test("a disk whose name has gone to another since it was chosen is not written to", async () => {
+  const disk = blankFile(at("disk"), 32 * MIB);
+  const target = { disk: await findDisk(disk), state: await stateOf(disk) };
+  await run(["cp", foreign, disk]);
+  await expect(writeDisks({}, {}, { target, plan: {}, dataDisks: [] })).rejects.toThrow("changed after it was chosen");
+  expect(await fingerprint(disk)).toBe(await fingerprint(foreign));
 });
 
 test("a missing tool is named before any work starts", async () => {

@@ -1,10 +1,12 @@
 import { expect, test } from "bun:test";
-import { mkdirSync, symlinkSync } from "node:fs";
+import { mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
+import { PARTITION_TYPES } from "../../../agent/formats/partition-types.ts";
 import { entriesFor } from "../../../agent/machine/boot-entry.ts";
 import { mayHandOver } from "../../../agent/machine/handover.ts";
 import { isPlaceholder, wiredMacs } from "../../../agent/machine/identity.ts";
 import { kernelOptions, parseOptions } from "../../../agent/options.ts";
+import { run } from "../../../agent/system/run.ts";
 import { write } from "../../host-cli/media-fixture.ts";
 import { scratch } from "../../support/bundles.ts";
 
@@ -72,4 +74,38 @@ test("kernel arguments are the options, with - and _ alike, and a mistyped one i
   });
   expect(() => kernelOptions("stem.traget=any")).toThrow("did you mean target?");
   expect(() => parseOptions({ ...kernelOptions("stem.target"), boot: true })).toThrow("stem.target: needs a value");
+});
+
+/** Runs code from the agent's folder, in a mount namespace that `setUp` has changed. */
+function runOnOtherMachine(setUp, code) {
+  const argv = ["unshare", "--mount", "sh", "-c", `${setUp} && exec "$0" -e "$1"`, process.execPath, code];
+  return run(argv, { cwd: join(import.meta.dir, "../../../agent") });
+}
+
+test("a full NVRAM is a warning, and the machine still reboots into a new install", async () => {
+  const bin = at("bin");
+  write(join(bin, "efibootmgr"), '#!/bin/sh\ncase "$*" in *--create*) echo "No space left" >&2; exit 5 ;; esac\n');
+  const firmware = "mount -t tmpfs none /sys/firmware && mkdir -p /sys/firmware/efi/efivars";
+  const prepared = {
+    target: { disk: { kind: "disk", path: at("disk") }, state: {} },
+    plan: { partitions: [{ number: 1, uuid: "new", typeGuid: PARTITION_TYPES.esp }] },
+    reinstall: "no",
+  };
+  const output = await runOnOtherMachine(
+    `${firmware} && chmod +x ${bin}/efibootmgr && export PATH=${bin}:$PATH`,
+    `import { arrangeBoot } from "./commands/boot.ts";
+    const session = { options: { boot: true }, report() {}, warn: console.log };
+    console.log(await arrangeBoot(session, ${JSON.stringify(prepared)}, "reboot"));`,
+  );
+  expect(output).toMatch(/^cannot add a UEFI boot entry .*status 5.*BOOTX64.EFI\nreboot\n$/);
+});
+
+test("a line goes to every console, past one that cannot be opened", async () => {
+  const consoles = [write(at("screen"), ""), at("absent"), write(at("serial"), "")];
+  const list = write(at("consoles"), consoles.map((path) => `..${path} -W- (E p a) 4:64\n`).join(""));
+  await runOnOtherMachine(
+    `mount --bind ${list} /proc/consoles`,
+    'import { consoleOperator } from "./machine/consoles.ts"; consoleOperator().show("the cause");',
+  );
+  for (const path of [consoles[0], consoles[2]]) expect(readFileSync(path, "utf8")).toBe("the cause\n");
 });

@@ -2,6 +2,7 @@ import { describe, expect, test } from "bun:test";
 import { readFileSync } from "node:fs";
 import { createServer, request as httpRequest } from "node:http";
 import { join } from "node:path";
+import { withRetries } from "../../../agent/source/http-retry.ts";
 import { run } from "../../../agent/system/run.ts";
 import { MIB, noise, write } from "../../host-cli/media-fixture.ts";
 import { bytesAt, espFile, hasTable, holdsImage, install, userdata } from "../../support/agent.ts";
@@ -220,4 +221,10 @@ test("only what the disk lacks is fetched, after an interruption and on a reinst
   expect(server.sentBytes[ROOT]).toBe(MIB + 1);
   expect(await holdsImage(disk, changed.image)).toBe(true);
   expect(await userdata(disk, "cat /preset_values")).toContain("ADMIN_USERNAME=admin");
+});
+
+test("a name that DNS does not know yet is tried again", async () => {
+  const failures = ["ENOTFOUND", "EAI_AGAIN"].map((code) => Object.assign(new Error(code), { code }));
+  const attempt = async () => (failures.length > 0 ? Promise.reject(failures.shift()) : "found");
+  expect(await withRetries(new URL("http://server.test/"), { waitMs: 5000, warn() {} }, attempt)).toBe("found");
 });
