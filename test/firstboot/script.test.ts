@@ -32,9 +32,9 @@ test.concurrent.each([
   expect([machine.has("/tmp/ran"), machine.has(MARKER)]).toEqual([false, false]);
 });
 
-test.concurrent("a script that fails leaves no marker, and the next boot runs it again, CRLF and all", async () => {
+test.concurrent("a script that fails leaves no marker, and the next boot runs it again, BOM, CRLF and all", async () => {
   const path = "/user/set up $(x).sh";
-  const script = "#!/bin/sh\r\nif [ ! -e /tmp/tried ]; then\r\n touch /tmp/tried\r\n echo not yet\r\n exit 7\r\nfi\r\n";
+  const script = "\ufeffif [ ! -e /tmp/tried ]; then\r\n touch /tmp/tried\r\n echo not yet\r\n exit 7\r\nfi\r\n";
   using machine = makeMachine({ steps, presets: { FIRST_BOOT_SCRIPT: path }, files: { [path]: script } });
   expect(await machine.boot()).toEqual({ status: 1, output: expect.stringContaining("ended with status 7") });
   expect(machine.read(LOG)).toContain("not yet\n");

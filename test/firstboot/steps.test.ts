@@ -183,3 +183,9 @@ test.concurrent.each([
   expect(output).toContain(message);
   expect([status > 0, machine.has(MARKER)]).toEqual([true, false]);
 });
+
+test.concurrent("a home that came with the image, without its account, becomes the admin's", async () => {
+  using machine = makeMachine({ presets: REQUIRED, steps: ["admin", "home"], files: { "/home/ada/notes": "kept" } });
+  const { output } = await machine.run("firstboot && stat -c %U /home/ada /home/ada/notes");
+  expect(output).toEndWith("ada\nada\n");
+});

@@ -42,9 +42,14 @@ if is_yes HOMECRYPT; then
 	[ ! -d "$home" ] || is_encrypted "$home" || rmdir "$home" 2>/dev/null ||
 		fail "HOMECRYPT cannot encrypt $home, which already holds files"
 fi
-[ ! -d "$home" ] || return 0
 
 owner=$admin:$(id -g "$admin")
+if [ -d "$home" ]; then
+	# An image may bring the folder without the account.
+	[ "$home:$(stat -c %u "$home")" != "/home/$admin:0" ] || run chown -hR "$owner" "$home"
+	return 0
+fi
+
 run rm -rf "$draft"
 run mkdir -p "$draft"
 run chown "$owner" "$draft"

@@ -1,6 +1,7 @@
 # shellcheck shell=sh
 readonly PATIENCE_SECONDS=300
 CARRIAGE_RETURN=$(printf '\r')
+BYTE_ORDER_MARK=$(printf '\357\273\277')
 
 if ! is_set FIRST_BOOT_SCRIPT; then
 	step script "none given"
@@ -54,9 +55,9 @@ esac
 
 IFS= read -r first_line <"$script" || :
 case $first_line in
-*"$CARRIAGE_RETURN")
-	# Saved on Windows. bash would take each carriage return for part of a command.
-	sed "s/$CARRIAGE_RETURN\$//" "$script" >"$RUN/script"
+"$BYTE_ORDER_MARK"* | *"$CARRIAGE_RETURN")
+	# Saved on Windows. bash would take the mark, and each carriage return, for part of a command.
+	sed "1s/^$BYTE_ORDER_MARK//; s/$CARRIAGE_RETURN\$//" "$script" >"$RUN/script"
 	set -- bash "$RUN/script"
 	;;
 '#!'*) if [ -x "$script" ]; then set -- "$script"; else set -- bash "$script"; fi ;;
