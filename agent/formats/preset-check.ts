@@ -121,6 +121,10 @@ function cautions(valid: Presets, written: Presets): Finding[] {
   if (get("ROOT_DISABLED") === "yes" && get("ROOT_PASSWORD_HASH")) {
     found.push(["ROOT_PASSWORD_HASH", "ROOT_PASSWORD_HASH has no effect, because ROOT_DISABLED=yes locks root"]);
   }
+  if (get("ROOT_DISABLED") !== "yes" && get("ROOT_PASSWORD_HASH") && !rootOpen) {
+    const cause = "it looks like a lock mark, but would become root's password as it is; ROOT_DISABLED=yes locks root";
+    found.push(["ROOT_PASSWORD_HASH", `ROOT_PASSWORD_HASH: ${cause}`]);
+  }
   if (get("NET_IP") && get("NET_METHOD") === "dhcp")
     found.push(["NET_IP", "NET_IP has no effect with NET_METHOD=dhcp"]);
   return found;
