@@ -44,7 +44,8 @@ function refusal(
   matches: readonly Candidate[],
   selector: Selector | undefined,
 ): InstallError {
-  const [first] = matches;
+  // Someone may paste the example, so it names a disk with nothing to lose where there is one.
+  const first = matches.find((one) => isEligible(one) && one.state.kind === "blank") ?? matches[0];
   const example =
     first?.disk.serial && !/[\s,]/.test(first.disk.serial) ? `serial=${first.disk.serial}` : first?.disk.path;
   const hint = first

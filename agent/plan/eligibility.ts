@@ -44,6 +44,12 @@ export function ownVolume(contents: readonly { readonly label: string }[]): stri
   return labels.includes(CONFIG_LABEL) ? `the presets' volume (${CONFIG_LABEL})` : undefined;
 }
 
+/** A stick that holds only the stem UKI has no label of ours, and is the installer's medium all the same. */
+export function isBootStick({ disk, state }: Eligible, bootPartitionUuid: string | undefined): boolean {
+  const booted = state.table?.partitions.some(({ uuid }) => uuid === bootPartitionUuid) === true;
+  return booted && disk.type === "usb" && state.kind === "foreign" && !state.damaged;
+}
+
 /** Whether two devices are paths to one disk. A serial alone is no proof, and an all-zero WWN none either. */
 export function isSameDisk(a: Disk, b: Disk): boolean {
   const realWwn = !/^[0-]*$/.test(bareWwn(a.wwn).slice(1));

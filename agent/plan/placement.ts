@@ -40,7 +40,7 @@ export function placeOnEmptyDisk(layout: ResolvedLayout, geometry: Geometry, pat
       "target",
       `${path} is too small: it has ${formatSize(geometry.sizeBytes)}, and the layout needs ${formatSize(leastBytes)}`,
       {
-        hint: "choose a larger disk, or make the layout's partitions smaller",
+        hint: "choose a larger disk or image size, or make the layout's partitions smaller",
       },
     );
   }

@@ -5,7 +5,7 @@ import { parseSelector } from "../../../agent/formats/selector.ts";
 import { parseDisks } from "../../../agent/machine/disks.ts";
 import { chooseDisk } from "../../../agent/plan/choose-disk.ts";
 import { claimDataDisks } from "../../../agent/plan/data-disks.ts";
-import { matching, mergePaths, refusalOf } from "../../../agent/plan/eligibility.ts";
+import { isBootStick, matching, mergePaths, refusalOf } from "../../../agent/plan/eligibility.ts";
 import { findVolume } from "../../../agent/source/volumes.ts";
 
 const GIB = 2 ** 30;
@@ -177,4 +177,18 @@ test("a data selector takes every match but the target, and a pool is never eras
   const halfUpdated = [holding(RACK[1].disk, "unfinished", { keepingData: true })];
   expect(() => claim(halfUpdated, "no")).toThrow("an earlier install still uses");
   expect(() => claim(RACK, "no", "serial=none")).toThrow("matches no eligible disk");
+});
+
+test("the hint's example names a blank disk, not someone's data", () => {
+  const { refusal } = chooseDisk([RACK[0], holding(RACK[1].disk, "blank")], undefined, "no");
+  expect(refusal.hint).toContain("serial=Z9Y8");
+});
+
+test("a USB disk that started the machine is the installer's, unless it holds an install", () => {
+  const [usb] = disksOf(node("sdz", { tran: "usb" }));
+  const table = { partitions: [{ uuid: "booted" }] };
+  expect(isBootStick(holding(usb, "foreign", { table }), "booted")).toBe(true);
+  expect(isBootStick(holding(usb, "foreign", { table }), undefined)).toBe(false);
+  expect(isBootStick(holding(usb, "installed", { table }), "booted")).toBe(false);
+  expect(isBootStick(holding(RACK[0].disk, "foreign", { table }), "booted")).toBe(false);
 });

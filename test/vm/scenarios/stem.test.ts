@@ -46,12 +46,13 @@ async function serve(bundle, folder, host) {
   });
 }
 
-/** A stick with nothing on it but a UKI. */
+/** A stick with nothing on it but a UKI, which the agent must still not count as a disk to choose from. */
 async function bootStick(folder, uki) {
   const path = blankDisk(folder, "stick.img", 160);
-  await run(["mkfs.fat", path]);
-  await run(["mmd", "-i", path, "::/EFI", "::/EFI/BOOT"]);
-  await run(["mcopy", "-i", path, uki, "::/EFI/BOOT/BOOTX64.EFI"]);
+  await run(["sfdisk", path], { input: "label: gpt\nstart=1M, size=158M, type=uefi\n" });
+  await run(["mkfs.fat", "--offset=2048", path, String(158 * 1024)]);
+  await run(["mmd", "-i", `${path}@@1M`, "::/EFI", "::/EFI/BOOT"]);
+  await run(["mcopy", "-i", `${path}@@1M`, uki, "::/EFI/BOOT/BOOTX64.EFI"]);
   return { path, bus: "usb" };
 }
 
