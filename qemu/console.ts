@@ -59,12 +59,12 @@ export class Transcript {
       const match = pattern.exec(unread);
       const before = unread.slice(0, match?.index);
       const fatal = failOn.map((line) => line.exec(before)).find((found) => found !== null);
-      if (fatal) throw this.failure(`the VM printed "${fatal[0]}" before ${pattern}`);
+      if (fatal) throw this.failure(`the VM printed "${fatal[0]}" before ${wanted}`);
       if (match) {
         this.#position += match.index + match[0].length;
         return match;
       }
-      if (this.#endReason) throw this.failure(`${this.#endReason} before it printed ${pattern}`);
+      if (this.#endReason) throw this.failure(`${this.#endReason} before it printed ${wanted}`);
       const timer = setTimeout(() => this.end("the VM fell silent"), LONGEST_SILENCE_MS);
       await this.#changed.promise;
       clearTimeout(timer);

@@ -64,7 +64,7 @@ export async function timed([tool, ...args]) {
   };
 }
 
-export function median(values) {
+function median(values) {
   return values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
 }
 

@@ -65,7 +65,8 @@ test(
     expect(await booted(vm)).toBe("pxe-525400aa0001");
     expect(await vm.ssh(admin.login, "id -un")).toBe(admin.login.user);
 
-    expect(dnsmasq.output.match(/sent \S+ipxe\.efi to 192\.0\.2\.50/g)).toHaveLength(1);
+    expect(dnsmasq.output).toMatch(/sent \S+ipxe\.efi to 192\.0\.2\.50/);
+    expect(vm.output.match(/iPXE initialising/g)).toHaveLength(1);
     expect(readFileSync(nginx.accessLog, "utf8")).toMatch(
       /GET \/ipxe\/boot\.ipxe.*GET \/ipxe\/images\/bamboo\/gardenhouse-root/s,
     );
