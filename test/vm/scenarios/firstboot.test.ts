@@ -101,7 +101,8 @@ test(
         service: "cat /run/greeter; rc-update show default",
         root: "grep ^root: /etc/shadow | cut -d: -f2",
         keys: `cat ~${admin.login.user}/.ssh/authorized_keys`,
-        log: "cat /user/gardenhouse/firstboot.log; sync",
+        // The power cut may leave zeros in the log, and a zero ends a fact.
+        log: "tr -d '\\000' </user/gardenhouse/firstboot.log; sync",
       },
     );
     expect(facts).toMatchObject({
