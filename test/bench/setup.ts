@@ -39,13 +39,28 @@ export async function programBundle(name, sizeBytes, { flags = [], edit = () => 
   return folder;
 }
 
+/** A cached file's loop device copies into the host's page cache on one thread, and stands still during a flush. */
+export const BACKINGS = {
+  RAM: { folder: "/dev/shm", flags: [] },
+  "a disk": { folder: HOME, flags: ["--direct-io=on"] },
+  "a cached file": { folder: HOME, flags: [] },
+};
+
 /** A new, blank loop device, so that no run finds the work of the one before. */
 export async function freshLoop(backedBy, imageBytes) {
-  const file = join(backedBy === "RAM" ? "/dev/shm" : HOME, `gardenhouse-bench-${process.pid}`);
+  const { folder, flags } = BACKINGS[backedBy];
+  const file = join(folder, `gardenhouse-bench-${process.pid}`);
   await run(["truncate", "-s", String(imageBytes + GIB), file]);
-  const path = (await run(["losetup", "--find", "--show", "--partscan", file])).trim();
+  const path = (await run(["losetup", "--find", "--show", "--partscan", ...flags, file])).trim();
   rmSync(file);
-  return { path, [Symbol.asyncDispose]: () => run(["losetup", "--detach", path]) };
+  return {
+    path,
+    async [Symbol.asyncDispose]() {
+      await run(["losetup", "--detach", path]);
+      // The next run must not pay for freeing this one's blocks.
+      await run(["sync", "--file-system", folder]);
+    },
+  };
 }
 
 /** From process start to exit. */

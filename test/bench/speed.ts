@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { run } from "../../agent/system/run.ts";
 import { write } from "../host-cli/media-fixture.ts";
-import { AGENT, figure, freshLoop, GIB, HOME, IMAGE, interleave, programBundle, timed } from "./setup.ts";
+import { AGENT, BACKINGS, figure, freshLoop, GIB, HOME, IMAGE, interleave, programBundle, timed } from "./setup.ts";
 
 function onLoop(backedBy, imageBytes, command) {
   return async () => {
@@ -18,7 +18,7 @@ export async function speed() {
   const [image, map] = [join(raw, IMAGE), join(HOME, "image.bmap")];
   await run(["bmaptool", "create", "--output", map, image]);
   write(join(HOME, "repart/root.conf"), `[Partition]\nType=root\nCopyBlocks=${image}\n`);
-  for (const backedBy of ["RAM", "a disk"]) {
+  for (const backedBy of Object.keys(BACKINGS)) {
     console.log(`\n2 GiB to a loop device backed by ${backedBy}`);
     const timing = (command) => onLoop(backedBy, 2 * GIB, command);
     const results = await interleave({
