@@ -16,7 +16,7 @@ async function startNginx(settings = "") {
   const temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(
     (name) => `${name}_temp_path ${HOME}/nginx;`,
   );
-  const site = `access_log off; sendfile on; ${temporary.join(" ")} server { listen 127.0.0.1:8080; root ${HOME}; ${settings} }`;
+  const site = `access_log off; sendfile on; ${temporary.join(" ")} server { listen 127.0.0.1:8080; root ${HOME}; location = / { return 204; } ${settings} }`;
   const config = write(
     join(HOME, "nginx.conf"),
     `daemon off; master_process off; pid ${HOME}/nginx.pid; events {} http { ${site} }`,

@@ -1,11 +1,24 @@
+import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { run } from "../../agent/system/run.ts";
 import { write } from "../host-cli/media-fixture.ts";
 import { AGENT, BACKINGS, figure, freshLoop, GIB, HOME, IMAGE, interleave, programBundle, timed } from "./setup.ts";
 
+/**
+ * A hypervisor may take back memory that has been free for a second, and the first touch of it is then slow.
+ * Without this, a run's time would depend on how much the run before it had just freed.
+ */
+async function touchFreeMemory(sizeBytes) {
+  const file = `/dev/shm/gardenhouse-bench-${process.pid}-filler`;
+  await run(["dd", "if=/dev/zero", `of=${file}`, "bs=4M", `count=${sizeBytes}`, "iflag=count_bytes"]);
+  rmSync(file);
+}
+
 function onLoop(backedBy, imageBytes, command) {
   return async () => {
     await using loop = await freshLoop(backedBy, imageBytes);
+    // bmaptool fills the device's page cache, and the backing may need as much again.
+    if (imageBytes <= 2 * GIB) await touchFreeMemory(2 * imageBytes + GIB);
     return await timed(command(loop.path));
   };
 }
