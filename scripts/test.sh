@@ -1,12 +1,13 @@
 #!/bin/sh
-# Runs test suites, after installing what they need. Usage: test.sh fast|delivery|slow|scenarios...
+# Runs test suites, after installing what they need. Usage: test.sh fast|firstboot|delivery|slow|scenarios...
 set -eu
 cd "$(dirname "$0")/.."
 
 groups='' folders=''
 for suite in "$@"; do
   case $suite in
-    fast) groups="$groups fast" folders="$folders agent host-cli firstboot dracut docs qemu" ;;
+    fast) groups="$groups fast" folders="$folders agent host-cli dracut docs qemu" ;;
+    firstboot) groups="$groups fast" folders="$folders firstboot" ;;
     delivery) groups="$groups fast demo vm" folders="$folders vm/delivery" ;;
     slow) groups="$groups fast demo vm slow" folders="$folders slow" ;;
     scenarios) groups="$groups fast demo vm slow" folders="$folders vm/scenarios" ;;

@@ -50,15 +50,19 @@ test("without apt, prepare.sh fails with the list of tools to get", () => {
 });
 
 test.each([
-  ["all is well", "true", "printf ' 3 pass\\n 0 fail\\n'", "12 passed, 0 failed", 0],
-  ["tests fail", "true", "printf ' 3 pass\\n 2 fail\\n'; false", "12 passed, 8 failed", 1],
-  ["only the linter fails", "false", "printf ' 3 pass\\n 0 fail\\n'", "12 passed, 1 failed", 1],
-  ["the runner crashes", "true", "exit 139", "0 passed, 4 failed", 1],
+  ["all is well", "true", "printf ' 3 pass\\n 0 fail\\n'", "6 passed, 0 failed", 0],
+  ["tests fail", "true", "printf ' 3 pass\\n 2 fail\\n'; false", "6 passed, 4 failed", 1],
+  ["only the linter fails", "false", "printf ' 3 pass\\n 0 fail\\n'", "6 passed, 1 failed", 1],
+  ["the runner crashes", "true", "exit 139", "0 passed, 2 failed", 1],
   ["no test runs", "true", "true", "0 passed, 0 failed", 1],
 ])(".ci/run gives the totals when %s", (_, lint, suite, totals, status) => {
   const { exitCode, lines } = runScript(".ci/run", [], {
     tools: ["sh", "dirname", "mktemp", "rm", "awk", "tee"],
-    files: { "scripts/prepare.sh": "", "scripts/as-root.sh": "", "scripts/lint.sh": lint, "scripts/test.sh": suite },
+    files: {
+      "scripts/prepare.sh": "",
+      "scripts/as-root.sh": "",
+      "bin/npm": `if [ "$2" = lint ]; then ${lint}; else ${suite}; fi`,
+    },
   });
   expect([lines.at(-1), exitCode]).toEqual([totals, status]);
 });
