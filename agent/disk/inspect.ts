@@ -1,8 +1,9 @@
 import { decodeMbr, type Extent, type Gpt } from "../formats/gpt.ts";
+import { isUserdata } from "../formats/layout-resolve.ts";
 import { decodeMarker } from "../formats/marker.ts";
 import { parseReceipt, RECEIPT_PATH, type Receipt } from "../formats/receipt.ts";
 import { isOurDiskGuid } from "../plan/disk-guid.ts";
-import { type DiskState, isUserdata, type Signature } from "../plan/disk-state.ts";
+import type { DiskState, Signature } from "../plan/disk-state.ts";
 import { PAGE_BYTES } from "../system/libc.ts";
 import { toolFailure, tryRun } from "../system/run.ts";
 import { type Device, readBytes } from "./device.ts";

@@ -164,11 +164,16 @@ function resolvePart(part: PartLine, context: Context): Slot {
   return slot;
 }
 
+/** Of a partition or a filesystem. */
+export function isUserdata({ label }: { readonly label?: string }): boolean {
+  return label?.toUpperCase() === "USERDATA";
+}
+
 function resolveFormatted(part: PartLine, latest: Build): Omit<Slot, "typeGuid"> {
   const label = withVersion(part.label, latest);
   const type = part.filesystem;
   const filesystem = type && { type, label: part.filesystemLabel && withVersion(part.filesystemLabel, latest) };
-  const userdata = [label, filesystem?.label].some((name) => name?.toUpperCase() === "USERDATA");
+  const userdata = [{ label }, filesystem ?? {}].some(isUserdata);
   const role =
     part.image === "esp" ? "esp" : userdata ? "userdata" : isSystemType(part.typeGuid) && !type ? "system" : "data";
   return { label, sizeBytes: part.sizeBytes ?? 0, filesystem, role };

@@ -29,8 +29,3 @@ export function describeState({ kind, damaged, receipt, signatures, table }: Dis
   const found = signatures.map(({ type, label }) => (label ? `${type} "${label}"` : type));
   return found.join(", ") || (table ? "partitions" : "unknown data");
 }
-
-/** Of a partition or a filesystem. */
-export function isUserdata({ label }: { readonly label: string }): boolean {
-  return label.toUpperCase() === "USERDATA";
-}

@@ -1,10 +1,10 @@
 import { InstallError } from "../errors.ts";
 import { between, endOf, subtractExtents } from "../formats/extents.ts";
 import { ENTRIES_BYTES, type Extent, type GptPartition, tablePlaces } from "../formats/gpt.ts";
-import type { ResolvedLayout, Slot } from "../formats/layout-resolve.ts";
+import { isUserdata, type ResolvedLayout, type Slot } from "../formats/layout-resolve.ts";
 import { isSystemType, PARTITION_TYPES } from "../formats/partition-types.ts";
 import { formatSize, MIB, roundDown, roundUp } from "../formats/size.ts";
-import { type DiskState, isUserdata } from "./disk-state.ts";
+import type { DiskState } from "./disk-state.ts";
 import { type Placement, usableArea, wantedBytes } from "./placement.ts";
 
 const MOST_PARTITIONS = 128;
