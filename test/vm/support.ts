@@ -1,8 +1,9 @@
+import { expect } from "bun:test";
 import { createHash } from "node:crypto";
 import { createReadStream, mkdirSync, mkdtempSync, truncateSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { scratchFolder } from "../../agent/system/cleanup.ts";
-import { run } from "../../agent/system/run.ts";
+import { run, tryRun } from "../../agent/system/run.ts";
 import { cachedStemUki } from "../../host-cli/media/stem-uki.ts";
 import { presetText, shellWord } from "../../qemu/admin.ts";
 import { PROJECT_FOLDER } from "../../qemu/cache.ts";
@@ -103,4 +104,12 @@ export async function partitionsOf(path) {
 export async function debugfs(path, partitionName, request) {
   const { start } = (await partitionsOf(path)).find(({ name }) => name === partitionName);
   return run(["debugfs", "-R", request, `${path}?offset=${start * 512}`]);
+}
+
+/** Searches every byte of a disk image, free blocks and the journal included. With -z, grep passes quickly over holes. */
+export async function diskHolds(path, text) {
+  const { status, stderr } = await tryRun(["grep", "-qzaF", "--", text, path], { env: { LC_ALL: "C" } });
+  expect(stderr).toBe("");
+  expect(status).toBeLessThan(2);
+  return status === 0;
 }

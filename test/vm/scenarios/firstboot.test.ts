@@ -6,6 +6,7 @@ import {
   blankDisk,
   booted,
   debugfs,
+  diskHolds,
   factsOf,
   HOST_ADDRESS,
   hostCli,
@@ -20,13 +21,6 @@ import {
 } from "../support.ts";
 
 const SERVICE = "#!/sbin/openrc-run\nstart() { echo started >>/run/greeter; }\n";
-
-/** Searches every byte of the disk, free blocks and the journal included. */
-async function diskHolds(path, text) {
-  const { status, stderr } = await tryRun(["grep", "-qzaF", "--", text, path], { env: { LC_ALL: "C" } });
-  expect(stderr).toBe("");
-  return status === 0;
-}
 
 /** The sample has no spare service, so one goes into the writable layer of its /etc. */
 async function addService(folder, disk) {

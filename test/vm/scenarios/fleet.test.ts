@@ -1,10 +1,11 @@
 import { expect, test } from "bun:test";
 import { join } from "node:path";
-import { run, tryRun } from "../../../agent/system/run.ts";
+import { run } from "../../../agent/system/run.ts";
 import {
   blankDisk,
   booted,
   debugfs,
+  diskHolds,
   HOST_ADDRESS,
   makeAdmin,
   makeStick,
@@ -100,16 +101,9 @@ test(
     expect(database.presets).toEqual(["node-db-0002", "shared", "database", "stemcfg", "url"]);
     expect(database.password).not.toBe(web.password);
     for (const { disk, password } of [web, database]) {
-      expect(await occurs("gardenhouse-presets 1", disk.path)).toBe(true);
-      expect(await occurs(password, disk.path)).toBe(false);
+      expect(await diskHolds(disk.path, "gardenhouse-presets 1")).toBe(true);
+      expect(await diskHolds(disk.path, password)).toBe(false);
     }
   },
   VM_TEST_TIMEOUT_MS,
 );
-
-/** Searches every byte of a disk image. With -z, grep passes quickly over its holes. */
-async function occurs(text, path) {
-  const { status } = await tryRun(["grep", "-qzF", "-e", text, path], { env: { LC_ALL: "C" } });
-  expect(status).toBeLessThan(2);
-  return status === 0;
-}
